@@ -1,0 +1,1 @@
+"""The `glucast` command, one module for each subcommand."""

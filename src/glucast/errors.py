@@ -1,0 +1,21 @@
+"""Failures that a user can act on. Each is shown as one message, with no traceback."""
+
+
+class GlucastError(Exception):
+    """Bad input or settings. The message names the file, the place and the cause."""
+
+    exit_status = 2
+
+
+class SettingsError(GlucastError):
+    """A setting is refused. The message names its key."""
+
+
+class DataError(GlucastError):
+    """A file cannot be read, or holds too little to work with."""
+
+
+class CheckFailed(GlucastError):
+    """The input was understood, and a check on it did not pass."""
+
+    exit_status = 1

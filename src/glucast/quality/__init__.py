@@ -1,0 +1,1 @@
+"""Records to findings, with Great Expectations."""

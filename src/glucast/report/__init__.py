@@ -1,0 +1,1 @@
+"""Scores to HTML, Markdown and DVC plots."""

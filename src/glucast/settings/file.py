@@ -1,0 +1,27 @@
+"""Reading `params.yaml`."""
+
+from pathlib import Path
+from typing import Any
+
+from ruamel.yaml import YAML
+from ruamel.yaml.error import YAMLError
+
+from glucast.errors import SettingsError
+from glucast.settings.base import parse
+from glucast.settings.schema import Settings
+
+
+def parse_yaml(text: str | bytes) -> Any:
+    try:
+        return YAML(typ="safe").load(text)
+    except (YAMLError, ValueError) as error:
+        mark = getattr(error, "problem_mark", None)
+        place = f", line {mark.line + 1}" if mark else ""
+        raise SettingsError(f"params.yaml{place}: {getattr(error, 'problem', error)}") from None
+
+
+def load_settings(path: Path) -> Settings:
+    try:
+        return parse(Settings, parse_yaml(path.read_bytes()))
+    except OSError as error:
+        raise SettingsError(f"{path}: {error.strerror}") from None

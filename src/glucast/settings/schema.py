@@ -1,0 +1,56 @@
+"""The whole of `params.yaml`."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, field_validator
+
+from glucast.settings.base import Section
+from glucast.settings.compute import ComputeSettings
+from glucast.settings.data import DataSettings
+from glucast.settings.gate import GateSettings
+from glucast.settings.nightly import NightlySettings
+from glucast.settings.protocol import ProtocolSettings, SplitSettings, WarningSettings
+from glucast.settings.report import ReportSettings
+from glucast.settings.simulator import SimulatorSettings
+from glucast.settings.validation import ValidationSettings
+
+# A model's name becomes part of stage names, paths, commands and git tags.
+ModelName = Annotated[str, Field(pattern=r"^[a-z]([a-z0-9_]*[a-z0-9])?$", max_length=60)]
+
+
+class PipelineSettings(Section):
+    models: tuple[ModelName, ...] = Field(("persistence", "ridge", "ensemble"), min_length=1)
+    """The blocks under `models` that a run trains and scores."""
+
+    @field_validator("models")
+    @classmethod
+    def _each_once(cls, models: tuple[str, ...]) -> tuple[str, ...]:
+        if len(set(models)) < len(models):
+            raise ValueError("a model is listed twice.")
+        return models
+
+
+class Settings(Section):
+    format_version: Literal[1] = 1
+    """The version of this file's format."""
+    seed: int = Field(0, ge=0, lt=2**31)
+    """Seed of every fit."""
+    pipeline: PipelineSettings = PipelineSettings()
+    data: DataSettings = DataSettings()
+    simulator: SimulatorSettings = SimulatorSettings()
+    validation: ValidationSettings = ValidationSettings()
+    split: SplitSettings = SplitSettings()
+    protocol: ProtocolSettings = ProtocolSettings()
+    warnings: WarningSettings = WarningSettings()
+    report: ReportSettings = ReportSettings()
+    gate: GateSettings = GateSettings()
+    nightly: NightlySettings = NightlySettings()
+    compute: ComputeSettings = ComputeSettings()
+    models: dict[ModelName, dict[str, Any]] = {}
+    """One block for each model or variant, checked against its architecture's own settings."""
+
+    @property
+    def deployed_model(self) -> str:
+        if self.gate.model:
+            return self.gate.model
+        return "ensemble" if "ensemble" in self.pipeline.models else self.pipeline.models[-1]

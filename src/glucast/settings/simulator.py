@@ -1,0 +1,14 @@
+"""The `simulator` section."""
+
+from pydantic import Field
+
+from glucast.settings.base import Section
+
+
+class SimulatorSettings(Section):
+    patients: int = Field(10, ge=1)
+    """How many adults to simulate when `data/raw` holds no files."""
+    days: int = Field(14, ge=1)
+    """Length of each simulated record."""
+    seed: int = Field(0, ge=0)
+    """Seed of meals, doses, noise and gaps."""

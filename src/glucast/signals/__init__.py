@@ -1,0 +1,1 @@
+"""Records to timelines on the 5-minute grid, and timelines to model inputs."""

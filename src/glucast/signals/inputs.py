@@ -1,0 +1,92 @@
+"""One patient as one model sees them. Windows are cut from these arrays when they are needed."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from glucast.arrays import SUFFIX, Array, load_arrays, nested, save_arrays, under
+from glucast.files import file_key
+from glucast.signals.timeline import Part, Timeline
+
+
+@dataclass(frozen=True)
+class Inputs:
+    timeline: Timeline  # the raw readings and the split
+    history: Array  # [slot, channel], seen over a window; channel 0 is glucose in mg/dL
+    context: Array  # [slot, feature], seen at the origin alone
+    target_mg_dl: Array  # what forecasts are scored against; NaN where there is no real reading
+    training_glucose: Array | None = None  # channel 0 with the training-only filling and filter
+    window_filter: Array | None = None  # [step, step], applied to each glucose window on its own
+
+    @property
+    def patient(self) -> str:
+        return self.timeline.patient
+
+    def padded_history(self, steps: int, *, training: bool = False) -> Array:
+        """`history`, with rows in front so that the window at slot t starts at row t."""
+        padded = np.zeros((steps - 1 + len(self.history), self.history.shape[1]), np.float32)
+        padded[steps - 1 :] = self.history
+        if training and self.training_glucose is not None:
+            padded[steps - 1 :, 0] = self.training_glucose
+        padded[: steps - 1, 0] = padded[steps - 1, 0]
+        return padded
+
+    def windows(self, origins: Array, steps: int, *, training: bool = False) -> Array:
+        """[origin, step, channel], each ending at its origin."""
+        views = sliding_window_view(self.padded_history(steps, training=training), steps, axis=0)
+        windows: Array = views[origins].transpose(0, 2, 1)
+        if self.window_filter is not None:
+            windows[:, :, 0] = windows[:, :, 0] @ self.window_filter
+        return windows
+
+    def changes(self, origins: Array, steps_ahead: Array) -> Array:
+        """[origin, step]: the target's change from each origin.
+
+        NaN where the later slot has no real reading, or lies in a later part than the origin.
+        """
+        later = origins[:, None] + steps_ahead
+        known = later < len(self.target_mg_dl)
+        later = np.where(known, later, 0)
+        if not self.timeline.random_split:
+            known &= self.timeline.part[later] <= self.timeline.part[origins, None]
+        change = self.target_mg_dl[later] - self.target_mg_dl[origins, None]
+        return np.where(known, change, np.nan).astype(np.float32)
+
+    def before_test(self) -> Self:
+        """All that a fit may see."""
+        stop = int(np.flatnonzero(self.timeline.part != Part.TEST).max(initial=-1)) + 1
+        return replace(
+            self,
+            timeline=self.timeline.until(stop),
+            history=self.history[:stop],
+            context=self.context[:stop],
+            target_mg_dl=self.target_mg_dl[:stop],
+            training_glucose=None
+            if self.training_glucose is None
+            else self.training_glucose[:stop],
+        )
+
+    def stored(self) -> tuple[dict[str, Array], dict[str, Any]]:
+        arrays, header = self.timeline.stored()
+        own = {field.name: getattr(self, field.name) for field in fields(self)[1:]}
+        return arrays | nested("input", {n: a for n, a in own.items() if a is not None}), header
+
+    @classmethod
+    def restored(cls, arrays: Mapping[str, Array], header: Mapping[str, Any]) -> Self:
+        return cls(Timeline.restored(arrays, header), **under("input", arrays))
+
+
+def save_inputs(folder: Path, cohort: Iterable[Inputs]) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    for inputs in cohort:
+        arrays, header = inputs.stored()
+        save_arrays(folder / f"{file_key(inputs.patient)}{SUFFIX}", arrays, **header)
+
+
+def load_inputs(folder: Path) -> Iterator[Inputs]:
+    for path in sorted(folder.glob(f"*{SUFFIX}")):
+        yield Inputs.restored(*load_arrays(path))

@@ -1,0 +1,70 @@
+"""Low events, and the warnings that catch or miss them. Everything here counts in slots."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from glucast.arrays import Array
+from glucast.units import LOW_MG_DL, SLOT_MIN
+
+LOOK_AHEAD_SLOTS = 45 // SLOT_MIN
+LEAST_LEAD_SLOTS = 10 // SLOT_MIN
+QUIET_SLOTS = 30 // SLOT_MIN
+# A run of readings counts once its first and last are this far apart: three slots in a row, or
+# two readings of a 15-minute sensor.
+RUN_SLOTS = 2
+
+
+def event_starts(glucose_mg_dl: Array) -> Array:
+    """The slots at which low events start."""
+    slots = np.flatnonzero(np.isfinite(glucose_mg_dl))
+    if len(slots) < 2:
+        return slots[:0]
+    low = glucose_mg_dl[slots] < LOW_MG_DL
+    gaps = np.diff(slots)
+    # The interval is judged locally, since a person can change sensors.
+    interval = np.median(
+        np.lib.stride_tricks.sliding_window_view(np.pad(gaps, 5, "reflect"), 11), 1
+    )
+    adjacent = gaps <= np.where(interval >= 2, 4, 1)
+    firsts = np.flatnonzero(np.r_[True, (low[1:] != low[:-1]) | ~adjacent])
+    lasts = np.r_[firsts[1:], len(slots)] - 1
+    runs = firsts[slots[lasts] - slots[firsts] >= RUN_SLOTS]
+    after_low = np.r_[False, low[runs][:-1]]
+    return np.asarray(slots[runs[low[runs] & ~after_low]])
+
+
+def event_follows(starts: Array, origins: Array) -> Array:
+    """Whether an event starts within 45 minutes after each origin."""
+    upto = np.searchsorted(starts, origins + LOOK_AHEAD_SLOTS, side="right")
+    return np.asarray(upto > np.searchsorted(starts, origins, side="right"))
+
+
+def raise_warnings(origins: Array, glucose_mg_dl: Array, risk: Array, threshold: float) -> Array:
+    """Whether a warning is raised at each origin. The arrays have one value for each origin."""
+    raised = np.zeros(len(origins), bool)
+    quiet_until = -1
+    for index in np.flatnonzero((risk > threshold) & (glucose_mg_dl >= LOW_MG_DL)):
+        if origins[index] > quiet_until:
+            raised[index] = True
+            quiet_until = origins[index] + QUIET_SLOTS
+    return raised
+
+
+@dataclass(frozen=True)
+class Outcome:
+    events: int
+    false_warnings: int
+    lead_min: Array  # for each event caught, from its earliest timely warning
+
+
+def judge_warnings(warned: Array, starts: Array, first_slot: int) -> Outcome:
+    """Judge the warnings at slots `warned`, in a part of the record that begins at `first_slot`."""
+    counted = starts[starts >= first_slot + LOOK_AHEAD_SLOTS]
+    earliest = np.r_[warned, np.inf][np.searchsorted(warned, counted - LOOK_AHEAD_SLOTS)]
+    lead = counted - earliest
+    return Outcome(
+        events=len(counted),
+        false_warnings=int((~event_follows(starts, warned)).sum()),
+        lead_min=lead[lead >= LEAST_LEAD_SLOTS] * SLOT_MIN,
+    )

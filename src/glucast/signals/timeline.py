@@ -1,0 +1,100 @@
+"""One patient on the 5-minute grid, split into training, validation and test parts."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from glucast.arrays import SUFFIX, Array, load_arrays, nested, save_arrays, under
+from glucast.files import file_key
+from glucast.units import SLOT_MIN
+
+SLOT = np.timedelta64(SLOT_MIN * 60, "s")
+GLUCOSE = "glucose_mg_dl"
+
+
+class Part(IntEnum):
+    TRAINING = 0
+    VALIDATION = 1
+    TEST = 2
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """Slot t covers (t - 5 min, t]. A signal is NaN in each slot where nothing was recorded."""
+
+    patient: str
+    start: np.datetime64  # the first slot's label, in the record's evenly running time
+    utc_offset_min: Array
+    signals: Mapping[str, Array]  # by `Signal` value; only those the record has
+    part: Array  # the `Part` of a forecast made at each slot
+    random_split: bool = False
+
+    def __len__(self) -> int:
+        return len(self.part)
+
+    @property
+    def glucose_mg_dl(self) -> Array:
+        return self.signals[GLUCOSE]
+
+    @property
+    def time(self) -> Array:
+        return self.start + np.arange(len(self)) * SLOT
+
+    @property
+    def wall_clock(self) -> Array:
+        return self.time + self.utc_offset_min.astype("timedelta64[m]")
+
+    def origins(self, part: Part) -> Array:
+        """The slots of a part that hold a real reading."""
+        return np.flatnonzero((self.part == part) & np.isfinite(self.glucose_mg_dl))
+
+    def slots_of(self, origin: Array, utc_offset_min: Array) -> Array:
+        """The slots that wall-clock labels stand for."""
+        time = origin.astype("datetime64[s]") - utc_offset_min.astype("timedelta64[m]")
+        return np.asarray((time - self.start) // SLOT)
+
+    def until(self, stop: int) -> Self:
+        """The slots before `stop`. A signal that first appears later is left out."""
+        kept = {name: values[:stop] for name, values in self.signals.items()}
+        return replace(
+            self,
+            utc_offset_min=self.utc_offset_min[:stop],
+            signals={n: v for n, v in kept.items() if n == GLUCOSE or np.isfinite(v).any()},
+            part=self.part[:stop],
+        )
+
+    def stored(self) -> tuple[dict[str, Array], dict[str, Any]]:
+        arrays = {"utc_offset_min": self.utc_offset_min, "part": self.part}
+        header = {
+            "patient": self.patient,
+            "start": str(self.start),
+            "random_split": self.random_split,
+        }
+        return arrays | nested("signal", self.signals), header
+
+    @classmethod
+    def restored(cls, arrays: Mapping[str, Array], header: Mapping[str, Any]) -> Self:
+        return cls(
+            patient=header["patient"],
+            start=np.datetime64(header["start"], "s"),
+            utc_offset_min=arrays["utc_offset_min"],
+            signals=under("signal", arrays),
+            part=arrays["part"],
+            random_split=header["random_split"],
+        )
+
+
+def save_timelines(folder: Path, timelines: Iterable[Timeline]) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    for timeline in timelines:
+        arrays, header = timeline.stored()
+        save_arrays(folder / f"{file_key(timeline.patient)}{SUFFIX}", arrays, **header)
+
+
+def load_timelines(folder: Path) -> Iterator[Timeline]:
+    for path in sorted(folder.glob(f"*{SUFFIX}")):
+        yield Timeline.restored(*load_arrays(path))

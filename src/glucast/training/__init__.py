@@ -1,0 +1,1 @@
+"""Population and personal fits, their calibration, and the stored model."""

@@ -1,0 +1,1 @@
+"""Where files live, and how git and DVC are driven."""

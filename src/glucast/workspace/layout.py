@@ -1,0 +1,77 @@
+"""Where each thing lives in a workspace. `dvc.yaml` names the same paths."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+from glucast.errors import GlucastError
+from glucast.settings.file import load_settings
+from glucast.settings.schema import Settings
+
+
+@dataclass(frozen=True)
+class Workspace:
+    root: Path
+
+    @classmethod
+    def find(cls, start: Path | None = None) -> Self:
+        """The workspace that holds `start`, by default the current folder."""
+        start = (start or Path.cwd()).resolve()
+        for folder in (start, *start.parents):
+            if (folder / "params.yaml").is_file() and (folder / "dvc.yaml").is_file():
+                return cls(folder)
+        raise GlucastError(f"{start}: not in a workspace. Make one with `glucast init DIR`.")
+
+    def settings(self) -> Settings:
+        return load_settings(self.params)
+
+    @property
+    def params(self) -> Path:
+        return self.root / "params.yaml"
+
+    @property
+    def state(self) -> Path:
+        """Locks, logs and remembered fits: local, ignored by git, and safe to delete."""
+        return self.root / ".glucast"
+
+    @property
+    def raw(self) -> Path:
+        return self.root / "data/raw"
+
+    @property
+    def records(self) -> Path:
+        return self.root / "data/records"
+
+    @property
+    def validated(self) -> Path:
+        return self.root / "data/validated"
+
+    @property
+    def timelines(self) -> Path:
+        return self.root / "data/timelines/patients"
+
+    @property
+    def pooled_timelines(self) -> Path:
+        return self.root / "data/timelines/pool"
+
+    @property
+    def reports(self) -> Path:
+        return self.root / "reports"
+
+    def inputs(self, model: str) -> Path:
+        return self.root / "data/inputs" / model / "patients"
+
+    def pooled_inputs(self, model: str) -> Path:
+        return self.root / "data/inputs" / model / "pool"
+
+    def population(self, model: str) -> Path:
+        return self.root / "data/population" / model
+
+    def model(self, model: str) -> Path:
+        return self.root / "models" / model
+
+    def forecasts(self, model: str) -> Path:
+        return self.root / "data/forecasts" / f"{model}.parquet"
+
+    def scores(self, model: str) -> Path:
+        return self.root / "data/scores" / f"{model}.json"
