@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import os
 import re
 import shutil
 import uuid
@@ -29,7 +28,7 @@ def replacing(path: Path) -> Iterator[Path]:
             scratch.rename(path)
             shutil.rmtree(old)
         else:
-            os.replace(scratch, path)
+            scratch.replace(path)
     finally:
         if scratch.is_dir():
             shutil.rmtree(scratch)
