@@ -1,0 +1,44 @@
+"""A simulated cohort, as records. More days or more people extend the same cohort."""
+
+import numpy as np
+import pandas as pd
+
+from glucast.arrays import Array
+from glucast.record import SIMULATED, Record, Signal, events_of, join_events
+from glucast.settings.simulator import SimulatorSettings
+from glucast.simulator.adults import adults
+from glucast.simulator.scenario import Scenario, scenario
+from glucast.simulator.therapy import Diary, live
+from glucast.units import SENSOR_MAX_MG_DL, SENSOR_MIN_MG_DL, SLOT_MIN
+
+START = np.datetime64("2025-01-01T00:00:00")
+
+
+def simulate(settings: SimulatorSettings) -> list[Record]:
+    people = range(settings.patients)
+    fields = zip(*(scenario(settings.seed, n, settings.days) for n in people), strict=True)
+    chance = Scenario(*map(np.column_stack, fields))
+    diary = live(adults(settings.patients), chance)
+    return [
+        Record(
+            patient=f"sim-{n + 1}",
+            format=SIMULATED,
+            events=_events(Diary(*(field[:, n] for field in diary)), chance.meal_kcal[:, n]),
+        )
+        for n in people
+    ]
+
+
+def _events(diary: Diary, meal_kcal: Array) -> pd.DataFrame:
+    time = START + np.arange(len(meal_kcal)) * np.timedelta64(SLOT_MIN, "m")
+    sensed_mg_dl = np.rint(diary.glucose_mg_dl)
+    shown_mg_dl = sensed_mg_dl.clip(SENSOR_MIN_MG_DL, SENSOR_MAX_MG_DL)
+    readings = events_of(Signal.GLUCOSE, time, shown_mg_dl, at_limit=shown_mg_dl != sensed_mg_dl)
+    amounts = {
+        Signal.CARBS: diary.carbs_g,
+        Signal.MEAL_ENERGY: meal_kcal,
+        Signal.BOLUS: diary.bolus_units,
+        Signal.BASAL: diary.basal_units,
+    }
+    logged = [events_of(signal, time[a > 0], a[a > 0]) for signal, a in amounts.items()]
+    return join_events([readings, *logged])
