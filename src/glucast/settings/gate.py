@@ -1,8 +1,28 @@
 """The `gate` section: what a candidate must do to be promoted."""
 
+from pydantic import Field
+
 from glucast.settings.base import Section
 
 
 class GateSettings(Section):
     model: str | None = None
     """The model to promote and forecast with. By default `ensemble`, else the last one listed."""
+    recent_days: float = Field(14, gt=0, le=36500)
+    """The gate scores at most this many days from the end of each patient's test part."""
+    min_points: int = Field(100, ge=1)
+    """With fewer recent points that neither model was fitted on, the candidate is refused."""
+    rmse_margin: float = Field(0.02, ge=0)
+    """How much higher RMSE may be at each horizon, as a share of the other model's."""
+    coverage_margin: float = Field(0.03, ge=0, le=1)
+    """How much further from 0.9 the coverage of the intervals may be."""
+    caught_margin: float = Field(0.1, ge=0, le=1)
+    """Share of the low events that may be missed in addition. One event is always allowed."""
+    false_per_day_margin: float = Field(0.5, ge=0)
+    """False warnings a day allowed beyond the other model's, or beyond the budget if higher."""
+    drift_days: float = Field(3, gt=0, le=36500)
+    """Drift is looked for in this many days at the end of each patient's test part."""
+    drift_mean_mg_dl: float = Field(30, gt=0)
+    """A patient is flagged when mean glucose is this far from that of their training part."""
+    drift_ratio: float = Field(1.5, gt=1)
+    """A patient is flagged when error, glucose spread or readings a day change by this factor."""
