@@ -1,0 +1,31 @@
+import numpy as np
+import pytest
+
+from glucast.evaluation.grids import ZONES, clarke_zones, parkes_zones, zone_shares
+
+CLARKE = {
+    "A": [(70, 70), (40, 70), (70, 40), (100, 80), (100, 120), (85, 102), (115, 92), (60, 72)],
+    "B": [(100, 121), (100, 79), (100, 209), (239, 100), (170, 57), (250, 181), (71, 179)],
+    "C": [(100, 210), (71, 181), (170, 56), (165, 49), (300, 410)],
+    "D": [(50, 71), (70, 179), (240, 180), (300, 71)],
+    "E": [(70, 180), (180, 70), (300, 40), (40, 400)],
+}
+# Each line's vertices and midpoints, and the points one step beyond them.
+PARKES = {
+    "A": [(10, 50), (85, 110), (280, 380), (50, 10), (170, 145), (100, 100), (600, 600)],
+    "B": [(10, 51), (85, 111), (51, 10), (170, 144), (70, 110), (190, 80), (120, 10), (600, 480)],
+    "C": [(70, 111), (190, 79), (121, 10), (65, 170), (400, 95), (250, 20)],
+    "D": [(65, 171), (400, 94), (251, 20), (35, 155), (550, 0), (400, -20)],
+    "E": [(35, 156), (40, 400), (10, 200)],
+}
+
+
+@pytest.mark.parametrize("zone", ZONES)
+@pytest.mark.parametrize(("zones_of", "cases"), [(clarke_zones, CLARKE), (parkes_zones, PARKES)])
+def test_points_on_and_beside_the_lines(zones_of, cases, zone):
+    found = zones_of(*np.array(cases[zone], float).T)
+    assert [ZONES[index] for index in found] == [zone] * len(cases[zone])
+
+
+def test_zone_shares():
+    assert zone_shares(np.array([0, 0, 1, 3])) == {"A": 50, "B": 25, "C": 0, "D": 25, "E": 0}
