@@ -1,0 +1,27 @@
+"""Score one model's test forecasts."""
+
+import pandas as pd
+
+from glucast.errors import DataError
+from glucast.evaluation.scores import FORMAT_VERSION, score_model
+from glucast.files import read_json, write_json
+from glucast.signals.inputs import load_inputs
+from glucast.workspace.layout import Workspace
+
+
+def run(workspace: Workspace, model: str) -> None:
+    path = workspace.forecasts(model)
+    try:
+        scores = score_model(pd.read_parquet(path), list(load_inputs(workspace.inputs(model))))
+    except (DataError, OSError) as error:
+        raise DataError(f"{path}: {error}") from error
+    write_json(
+        workspace.scores(model),
+        {
+            "format_version": FORMAT_VERSION,
+            # The report tells where each model came from, without depending on its weights.
+            "model": read_json(workspace.model(model) / "model.json"),
+            "block": workspace.settings().models.get(model, {}),
+            **scores,
+        },
+    )
