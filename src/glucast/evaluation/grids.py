@@ -6,6 +6,7 @@ from glucast.arrays import Array
 from glucast.evaluation.accuracy import Figures, percent
 
 ZONES = "ABCDE"
+CELL_MG_DL = 5
 Line = tuple[tuple[float, float], ...]
 
 # Type 1 diabetes (Parkes et al. 2000), outward from the diagonal: A/B, B/C, C/D, D/E.
@@ -19,6 +20,17 @@ PARKES_LOWER: tuple[Line, ...] = (
     ((50, 0), (50, 30), (170, 145), (385, 300), (550, 450)),
     ((120, 0), (120, 30), (260, 130), (550, 250)),
     ((250, 0), (250, 40), (550, 150)),
+)
+
+# The borders that the rules of `clarke_zones` make, for drawing up to 400 mg/dL.
+CLARKE_LINES: tuple[Line, ...] = (
+    ((0, 70), (70 / 1.2, 70), (400 / 1.2, 400)),
+    ((70, 0), (70, 56), (400, 320)),
+    ((70, 84), (70, 400)),
+    ((0, 180), (70, 180), (290, 400)),
+    ((130, 0), (180, 70)),
+    ((180, 0), (180, 70), (400, 70)),
+    ((240, 70), (240, 180), (400, 180)),
 )
 
 
@@ -43,6 +55,14 @@ def parkes_zones(reading: Array, forecast: Array) -> Array:
 def zone_shares(zones: Array) -> Figures:
     counts = np.bincount(zones, minlength=len(ZONES))
     return {zone: percent(count, len(zones)) for zone, count in zip(ZONES, counts, strict=True)}
+
+
+def density(reading: Array, forecast: Array) -> list[list[int]]:
+    """Points counted in square cells, as three lists: reading's cell, forecast's cell, count."""
+    side = 600 // CELL_MG_DL
+    r, p = (np.clip(v // CELL_MG_DL, 0, side - 1).astype(int) for v in (reading, forecast))
+    cells, counts = np.unique(r * side + p, return_counts=True)
+    return [(cells // side).tolist(), (cells % side).tolist(), counts.tolist()]
 
 
 def _beyond(line: Line, x: Array, y: Array) -> Array:

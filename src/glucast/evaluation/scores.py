@@ -48,10 +48,12 @@ def score_model(forecasts: pd.DataFrame, cohort: Sequence[Inputs]) -> dict[str, 
 
     horizons = _averaged([patient["horizons"] for patient in patients.values()])
     for horizon, points in scored.items():
-        # Pooled, as the warnings are: many patients have too few lows for a rate of their own.
-        horizons[f"{horizon}min"]["low_readings"] = accuracy.low_readings(
-            np.concatenate([p.reading for p in points]),
-            np.concatenate([p.forecast for p in points]),
+        reading = np.concatenate([own.reading for own in points])
+        forecast = np.concatenate([own.forecast for own in points])
+        horizons[f"{horizon}min"].update(
+            # Pooled, as the warnings are: many patients have too few lows for a rate of their own.
+            low_readings=accuracy.low_readings(reading, forecast),
+            density=grids.density(reading, forecast),
         )
     return {
         "horizons": horizons,
