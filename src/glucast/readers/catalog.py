@@ -1,0 +1,24 @@
+"""The table of formats. A new one is a module in `formats` and a line here."""
+
+from collections.abc import Iterable
+from typing import Protocol
+
+from glucast.readers.document import Document
+from glucast.readers.formats import azt1d, plain, t1d_uom
+from glucast.readers.log import Log
+
+
+class Format(Protocol):
+    def recognises(self, document: Document) -> bool:
+        """Whether the document's start is of this format."""
+
+    def read(self, document: Document) -> Iterable[Log]:
+        """One log for each person. A `DataError` names the place and the cause."""
+
+
+# The first that recognises a document reads it, so the most general comes last.
+FORMATS: dict[str, Format] = {
+    "azt1d": azt1d,
+    "t1d_uom": t1d_uom,
+    "table": plain,
+}

@@ -1,0 +1,145 @@
+"""Any table with a time and a glucose column, under the names people use or `data.columns`."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+
+import pandas as pd
+
+from glucast.errors import DataError
+from glucast.readers.document import Document
+from glucast.readers.log import Kind, Log
+from glucast.readers.table import Table, key, position
+from glucast.record import Signal
+
+UNIT = "(in)?(mgdl|mmoll?)?"
+DOSE = "(dose|volume|amount)?(delivered)?(units?|i?u)?"
+CLOCK = "(utc|gmt|local|iso|ms|s)?(yyyy.*|dd.*|mm.*|hh.*)?"
+# For each role, patterns of the names' keys. An earlier pattern goes before a later one.
+NAMES = {
+    "time": (
+        f"(local|device|display|event|reading)?(timestamp|datetime|dateandtime|dttm){CLOCK}",
+        f"(local|display|device|event|reading|system|unix|epoch)?time{CLOCK}",
+        "datestring|ts|dt|epoch|createdat|recordedat|zeitstempel|(uhr)?zeit|heure|hora|tijd",
+    ),
+    "date": (f"(date|day|datum|fecha){CLOCK}",),
+    "glucose": (
+        f"(cgm|sensor)(glucose)?(value|reading|level)?{UNIT}",
+        f"(glucose|glukose|glucosa|glycemie)(value|reading|level|wert)?{UNIT}",
+        f"(sgv|sg|cbg|gl|gluc|bgl?|bloodglucose|bloodsugar)(value|reading|level)?{UNIT}",
+        "(value|reading)?(mgdl|mmoll?)",
+    ),
+    "unit": ("(glucose|bg)?units?",),
+    "patient": ("(patient|subject|participant|person|user)(id|no|number)?|ptid|pid|usubjid",),
+    "bolus": (f"(insulin)?bolus(insulin)?{DOSE}", f"((fast|rapid)(acting)?)?insulin{DOSE}"),
+    "basal": ("basal(insulin)?(rate)?((units?|i?u)(per)?(h|hr|hour))?",),
+    "basal_units": (f"basal(insulin)?{DOSE}",),
+    "long_acting": (f"(longacting|slow)(insulin)?{DOSE}",),
+    "carbs": ("(meal)?(carbs?|carbohydrates?|cho)(input|intake|value)?(g|grams?)?",),
+    "calories": ("(meal)?(calories|kcal|energy)(kcal)?",),
+    "steps": ("steps?(count)?",),
+    "heart_rate": ("(heartrate|hr|pulse)(bpm)?",),
+    "finger_stick": (f"(fingerstick|fingerprick|smbg|meter)(glucose|bg|value)?{UNIT}",),
+}
+SIGNALS = {
+    "bolus": Signal.BOLUS,
+    "basal_units": Signal.BASAL,
+    "long_acting": Signal.LONG_ACTING,
+    "carbs": Signal.CARBS,
+    "calories": Signal.MEAL_ENERGY,
+    "steps": Signal.STEPS,
+    "heart_rate": Signal.HEART_RATE,
+}
+# The rest go by their name in a record, so that a record written as a table reads back.
+OTHER_SIGNALS = set(Signal) - {*SIGNALS.values(), Signal.GLUCOSE, Signal.FINGER_STICK}
+NOT_MEASURED = {"time", "date", "unit", "patient"}
+RATE_HOLDS_S = 24 * 3600
+
+
+def recognises(document: Document) -> bool:
+    return document.has(partial(_is_header, document.settings.columns))
+
+
+def read(document: Document) -> Iterator[Log]:
+    mapped = document.settings.columns
+    table = document.table(partial(_is_header, mapped))
+    columns = _columns(mapped, table.names)
+    if not len(table):
+        raise DataError("a header, but no rows")
+    if "glucose" in columns:
+        chosen = key(table.names[columns["glucose"]])
+        if "glucose" not in mapped and [key(name) for name in table.names].count(chosen) > 1:
+            raise DataError("two glucose columns have the same name; rename one")
+    used = set(columns.values())
+    unused = [n for i, n in enumerate(table.names) if n and i not in used]
+    unused = [name for name in unused if key(name) not in {key(s) for s in OTHER_SIGNALS}]
+    table.note("columns were not read; data.columns can name them", len(unused))
+
+    stamps = _stamps(table, columns)
+    values = {
+        signal: table.numbers(columns[role], thousands=role in ("steps", "calories"))
+        for role, signal in SIGNALS.items()
+        if role in columns
+    }
+    values |= {s: table.numbers(key(s)) for s in sorted(OTHER_SIGNALS) if table.find(key(s))}
+    rates = table.numbers(columns.get("basal"))
+    if "basal" in columns and key(table.names[columns["basal"]]) == "basal":
+        table.note("basal was read as a rate in U/h; name the column basal_units if it is not")
+
+    for patient, rows in _people(table, columns).items():
+        log, own = Log(document.notes, patient), table.where(table.cells.index.isin(rows))
+        for role, signal in (("glucose", Signal.GLUCOSE), ("finger_stick", Signal.FINGER_STICK)):
+            if role in columns:
+                log.add(signal, stamps, own.glucose(columns[role], units=columns.get("unit")))
+        for signal, column in values.items():
+            log.add(signal, stamps, column[rows])
+        log.add(Signal.BASAL, stamps, rates[rows], Kind.RATE, RATE_HOLDS_S)
+        yield log
+
+
+def _columns(mapped: Mapping[str, str], names: Sequence[str]) -> dict[str, int]:
+    """The position of each role. A mapped name that this table lacks may be another file's."""
+    columns = {
+        role: found
+        for role, name in mapped.items()
+        if (found := position(names, re.escape(key(name)))) is not None
+    }
+    for role, patterns in NAMES.items():
+        for pattern in patterns:
+            free = ["" if i in columns.values() else name for i, name in enumerate(names)]
+            if role not in columns and (found := position(free, pattern)) is not None:
+                columns[role] = found
+    return columns
+
+
+def _is_header(mapped: Mapping[str, str], names: Sequence[str]) -> bool:
+    if sum(any(map(str.isalpha, name)) for name in names) < 2:
+        return False
+    roles = _columns(mapped, names).keys()
+    return bool(roles & {"time", "date"}) and bool(roles - NOT_MEASURED)
+
+
+def _stamps(table: Table, columns: Mapping[str, int]) -> pd.DataFrame:
+    time, date = columns.get("time"), columns.get("date")
+    only_clock = table.words(time).str.fullmatch(
+        r"((1899|190[04])-\S+ )?\d\d?[:.h]\d\d([: ].*|[ap]m|\.\d\d)?"
+    )
+    if time is not None and date is not None and only_clock.mean() > 0.5:
+        stamps = table.times(date, time)
+    else:
+        stamps = table.times(time if time is not None else date)
+    if stamps["time"].notna().sum() > 1 and not stamps["timed"].any():
+        raise DataError("its dates have no time of day. Name the time column in data.columns")
+    if re.search("utc|gmt", key(table.names[time if time is not None else columns["date"]])):
+        return stamps.assign(utc=True)
+    return stamps
+
+
+def _people(table: Table, columns: Mapping[str, int]) -> dict[str | None, pd.Index]:
+    """The rows of each person. A column called `id` counts unless it numbers the rows."""
+    ids = table.text(columns.get("patient", "id"))
+    numbers_rows = "patient" not in columns and ids.nunique() > len(ids) / 4
+    if numbers_rows or (ids == "").all():
+        return {None: ids.index}
+    table.note("rows without a patient were dropped", (ids == "").sum())
+    return {str(name): rows for name, rows in ids.groupby(ids).groups.items() if name}

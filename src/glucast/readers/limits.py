@@ -1,0 +1,28 @@
+"""Sizes past which input is refused. Each is far above real use."""
+
+from glucast.errors import DataError
+
+GB = 10**9
+
+FILE_BYTES = 1 * GB  # of a file that is read whole; acceleration is streamed
+UNPACKED_BYTES = 50 * GB  # of one archive, with the archives inside it
+PACKING_RATIO = 500  # real tables shrink some 5 to 50 times; deflate's best is about 1,030
+ARCHIVE_MEMBERS = 100_000
+ARCHIVE_DEPTH = 3
+FOLDER_DEPTH = 32
+NESTING = 100  # of JSON and XML
+COLUMNS = 1_000
+CELLS = 200_000_000
+RECORD_YEARS = 30
+
+
+def check_size(size_bytes: int) -> None:
+    if size_bytes > FILE_BYTES:
+        raise DataError(f"larger than the limit of {FILE_BYTES / GB:g} GB; split it")
+
+
+def check_shape(rows: int, columns: int) -> None:
+    if columns > COLUMNS:
+        raise DataError(f"more than the limit of {COLUMNS:,} columns")
+    if rows * columns > CELLS:
+        raise DataError(f"more than the limit of {CELLS:,} cells; split it")

@@ -1,0 +1,47 @@
+"""Numbers, however they are spelled."""
+
+import math
+import re
+import unicodedata
+
+import numpy as np
+import pandas as pd
+
+BLANKS = frozenset(
+    {"", "-", "--", "---", ".", "?", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "nil"}
+    | {"<na>", "\\n", "\u2013", "\u2014"}
+)
+NUMBER = re.compile(
+    r"'?([-+]?[\d.,]*\d\.?(?:e[-+]?\d+)?)"
+    r"(?:mg/?dl|mmol(?:/?l)?|i?u(?:nits?)?(?:/hr?)?|ie|g(?:rams?)?|k?cal|bpm|steps)?"
+)
+GROUPED = re.compile(r"[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*")
+
+
+def is_blank(cells: pd.Series) -> pd.Series:
+    return cells.str.lower().isin(BLANKS)
+
+
+def parse_numbers(cells: pd.Series, thousands: bool = False) -> pd.Series:
+    """NaN where a cell holds no number. With `thousands`, 1,234 and 1.234 are both 1234."""
+    codes, spellings = pd.factorize(cells)
+    values = np.array([_number(text, thousands) for text in spellings.tolist()], dtype=float)
+    return pd.Series(values[codes], index=cells.index)
+
+
+def _number(text: str, thousands: bool) -> float:
+    if not (text.isascii() and text.isdigit()):
+        plain = unicodedata.normalize("NFKC", text).lower().replace("\u2212", "-")
+        plain = re.sub(r"(?<=\d)[ '\u2019](?=\d{3}\b)|\s+(?=[a-z])", "", plain)
+        if len(plain) > 60 or not (match := NUMBER.fullmatch(plain)):
+            return math.nan
+        text = match[1]
+        if thousands and GROUPED.fullmatch(text):
+            text = re.sub("[.,]", "", text)
+        elif both := re.fullmatch(r"(\d{1,3}([.,])\d{3}(?:\2\d{3})*)(?!\2)[.,](\d+)", text):
+            text = f"{both[1].replace(both[2], '')}.{both[3]}"
+    try:
+        value = float(text.replace(",", "."))
+    except ValueError:
+        return math.nan
+    return value if math.isfinite(value) else math.nan

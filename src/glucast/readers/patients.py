@@ -1,0 +1,51 @@
+"""Whose file is it? Ids come from data sets' own names, a patient column, or the path."""
+
+import re
+from collections.abc import Sequence
+from pathlib import PurePosixPath
+
+from glucast.readers.log import Log
+from glucast.record import Signal
+
+# `glucast add` names a file so when it was told whose it is.
+ASSIGNED = re.compile(r"added-[0-9a-f]{16}\b")
+NIGHTSCOUT = "nightscout"
+NIGHTSCOUT_PART = re.compile(r"(.*?)[-_. ]*(entries|treatments|profile)", re.IGNORECASE)
+
+
+def owner_by_path(file: str) -> str:
+    """The top folder's name, or the stem of a loose file or archive."""
+    top, *below = PurePosixPath(file).parts
+    return top if below and not top.lower().endswith(".zip") else PurePosixPath(top).stem
+
+
+def by_patient(logs: Sequence[Log]) -> dict[str, list[Log]]:
+    loose = [log for log in logs if log.format == NIGHTSCOUT and "/" not in log.file]
+    sites = {_site(log) for log in loose if _has_readings(log)}
+    patients: dict[str, list[Log]] = {}
+    for log in logs:
+        parts = PurePosixPath(log.file).parts
+        if len(parts) > 1 and ASSIGNED.match(parts[1]):
+            patient = parts[0]
+        elif log.format == NIGHTSCOUT and len(parts) == 1:
+            patient = next(iter(sites)) if len(sites) == 1 else _site(log)
+        else:
+            patient = log.patient or owner_by_path(log.file)
+        patients.setdefault(patient, []).append(log)
+    return dict(sorted(patients.items(), key=lambda item: _natural(item[0])))
+
+
+def _site(log: Log) -> str:
+    """`entries.json` and `treatments.json` are one person's; `ann-entries.json` is another's."""
+    stem = PurePosixPath(log.file).stem
+    match = NIGHTSCOUT_PART.match(stem)
+    return (match[1] or NIGHTSCOUT) if match else stem
+
+
+def _has_readings(log: Log) -> bool:
+    return any(part["signal"].iloc[0] == Signal.GLUCOSE.value for part in log.parts)
+
+
+def _natural(patient: str) -> tuple[str, str]:
+    """Puts azt1d-2 before azt1d-10."""
+    return re.sub(r"\d+", lambda number: number[0].zfill(12), patient), patient

@@ -1,0 +1,135 @@
+"""One series from readings that overlap: repeats go, and one sensor is followed at a time.
+
+Whether a reading is kept depends only on the readings before it.
+"""
+
+from collections import Counter
+from enum import Enum, auto
+
+import numpy as np
+import pandas as pd
+
+from glucast.errors import DataError
+from glucast.readers.log import Kind
+from glucast.units import SLOTS_PER_DAY
+
+BEAT_S, SLOW_BEAT_S = 300, 900
+SAME_MOMENT_S = 45
+SAME_VALUE_MG_DL = 1.0  # what rounding to 0.1 mmol/L changes
+EARLY_S, LATE_S = 75, 90  # how far a sensor strays from its beat, with times in whole minutes
+RIVAL_MEMORY_S = SLOW_BEAT_S + LATE_S
+REAL_FALL_MG_DL = 25  # into a low, from one reading to the next
+
+
+class Fate(Enum):
+    KEPT = auto()
+    REPEAT = auto()
+    RIVAL = auto()
+    CODE = auto()
+
+
+NOTES = {
+    Fate.REPEAT: "readings that were sent again moments later were dropped",
+    Fate.RIVAL: "readings of a second sensor, or off the sensor's beat, were left out",
+    Fate.CODE: "status codes among the readings were dropped",
+}
+
+
+def one_series(readings: pd.DataFrame, notes: Counter[str]) -> pd.DataFrame:
+    """`readings` are in time order, without exact repeats."""
+    time = readings["time"].to_numpy().astype("int64")
+    value = readings["value"].to_numpy()
+    device = pd.factorize(readings["device"])[0]
+    doubtful = (readings["kind"] == Kind.LOW_OR_CODE).to_numpy()
+    follower = Follower()
+    fates: list[Fate] = []
+    for moment in np.split(np.arange(len(time)), np.flatnonzero(np.diff(time)) + 1):
+        rows = moment.tolist()
+        if len(rows) > 1:
+            rows.sort(key=lambda i: follower.distance(value[i], device[i]))
+        judged = {
+            i: follower.offer(int(time[i]), float(value[i]), int(device[i]), bool(doubtful[i]))
+            for i in rows
+        }
+        fates += (judged[i] for i in sorted(judged))
+    for fate, text in NOTES.items():
+        notes[text] += fates.count(fate)
+    kept = np.array([fate is Fate.KEPT for fate in fates], dtype=bool)
+    rival = np.array([fate is Fate.RIVAL for fate in fates], dtype=bool)
+    _check_one_person(value[rival], value[kept][np.cumsum(kept)[rival] - 1])
+    return readings[kept]
+
+
+class Follower:
+    """Stays with the sensor it is on until that one misses a reading."""
+
+    def __init__(self) -> None:
+        self.times: list[int] = []  # of the kept readings
+        self.offered: list[int] = []
+        self.value = 0.0
+        self.device = -1
+        self.beat_s: int | None = None
+        self.passed_over: dict[int, int] = {}  # by device, when a reading of it was last left out
+
+    def distance(self, value: float, device: int) -> tuple[bool, float]:
+        return device != self.device, abs(value - self.value)
+
+    def offer(self, time: int, value: float, device: int, doubtful: bool) -> Fate:
+        gap = time - self.times[-1] if self.times else np.inf
+        change = abs(value - self.value)
+        if doubtful and (gap > RIVAL_MEMORY_S or change > REAL_FALL_MG_DL):
+            return Fate.CODE
+        if gap < SAME_MOMENT_S and change <= SAME_VALUE_MG_DL:
+            return Fate.REPEAT
+        self.offered.append(time)
+        if gap < SAME_MOMENT_S or (gap <= RIVAL_MEMORY_S and self._is_rival(time, gap, device)):
+            self.passed_over[device] = time
+            return Fate.RIVAL
+        self.times.append(time)
+        self.value, self.device = value, device
+        return Fate.KEPT
+
+    def _is_rival(self, time: int, gap: float, device: int) -> bool:
+        since_rival = time - self.passed_over.get(device, -np.inf)
+        contested = since_rival <= RIVAL_MEMORY_S
+        same_device = device == self.device
+        if same_device and not contested and abs(gap - BEAT_S) <= EARLY_S / 5:
+            return False
+        self.beat_s = self._beat() or (self.beat_s if contested else None)
+        beat = self.beat_s or BEAT_S
+        if not same_device:
+            if beat == SLOW_BEAT_S and since_rival <= BEAT_S + LATE_S:
+                return False  # the sensor that reads more often takes over
+            return gap <= beat + LATE_S if contested else gap < BEAT_S - EARLY_S
+        recent = self.offered[-5:]
+        if len(recent) == 5 and recent[-1] - recent[0] <= BEAT_S:
+            return False  # a sensor that reads every minute
+        off_rivals_beat = abs(since_rival - beat)
+        if off_rivals_beat <= 60 and off_rivals_beat < abs(gap - beat) - 15:
+            return gap <= beat + LATE_S
+        on_a_beat = gap > EARLY_S and abs(gap - round(gap / BEAT_S) * BEAT_S) <= EARLY_S / 5
+        return self.beat_s is not None and gap < beat - EARLY_S and not on_a_beat
+
+    def _beat(self) -> int | None:
+        """The interval that the last readings have kept, alone or two sensors in turn."""
+        gaps = [b - a for a, b in zip(self.times[-5:], self.times[-5:][1:], strict=False)]
+        if len(gaps) >= 3:
+            in_turn = [gaps[-1] + gaps[-2], gaps[-2] + gaps[-3]]
+            if any(all(abs(gap - BEAT_S) <= 15 for gap in run) for run in (gaps[-3:], in_turn)):
+                return BEAT_S
+        if len(gaps) == 4 and all(abs(gap - SLOW_BEAT_S) <= 60 for gap in gaps):
+            return SLOW_BEAT_S
+        return None
+
+
+def _check_one_person(rival: np.ndarray, followed: np.ndarray) -> None:
+    """Two sensors on one body rise and fall together, even where they disagree."""
+    if len(rival) < SLOTS_PER_DAY or not (rival.std() and followed.std()):
+        return
+    apart = np.median(abs(rival - followed) / followed) > 0.1
+    if apart and np.corrcoef(rival, followed)[0, 1] < 0.5:
+        raise DataError(
+            f"{len(rival):,} readings overlap others that look like another person's. Give each "
+            "person a folder of their own, or a patient column; if it is one person, check "
+            "data.timezone"
+        )

@@ -1,0 +1,38 @@
+"""data/raw -> data/records. Without files, the cohort is simulated."""
+
+from dataclasses import asdict
+
+from glucast.errors import DataError
+from glucast.readers.folder import Unread, read_path
+from glucast.readers.sources import files_under
+from glucast.record import save_records
+from glucast.simulator.cohort import simulate
+from glucast.workspace.layout import Workspace
+
+NO_READINGS = "no glucose readings; put it in one folder with that person's sensor export"
+
+
+def run(workspace: Workspace) -> None:
+    settings = workspace.settings()
+    if not workspace.raw.is_dir() or all(file.hidden for file in files_under(workspace.raw)):
+        cohort = simulate(settings.simulator)
+        save_records(workspace.records, cohort, source="simulated", files={}, skipped=[], failed=[])
+        return
+
+    reading = read_path(workspace.raw, settings.data)
+    failed = reading.failed + [
+        Unread(file, NO_READINGS, record.patient)
+        for record in reading.without_readings
+        for file in record.files
+    ]
+    if not reading.records:
+        reasons = (f"data/raw/{unread}" for unread in failed or reading.skipped)
+        raise DataError("\n".join(["No file in data/raw gives any readings.", *reasons]))
+    save_records(
+        workspace.records,
+        reading.records,
+        source="files",
+        files=reading.files,
+        skipped=[{"file": unread.file, "reason": unread.reason} for unread in reading.skipped],
+        failed=[asdict(unread) for unread in failed],
+    )
