@@ -33,7 +33,7 @@ def live(people: Adults, chance: Scenario) -> Diary:
     basal_units = _in_pump_steps(BASAL_SHARE * bodies.basal_units * SLOTS_PER_HOUR) / SLOTS_PER_HOUR
     glucose_mg_dl, bolus_units = np.zeros((2, *chance.eaten_g.shape))
     carbs_g = chance.counted_g.copy()
-    anyone_eats = chance.counted_g.any(axis=1)
+    anyone_eats = chance.counted_g.max(axis=1) > 0
     sensed_mg_dl = people["Gb"]
     for slot, eaten_g in enumerate(chance.eaten_g):
         if anyone_eats[slot]:

@@ -1,0 +1,115 @@
+"""Data Docs: each patient's results as Great Expectations renders them, and an index.
+
+Its stock site stamps every page with the time and loads scripts, styles and a logo from other
+hosts. So its sections go into a frame of our own, which is byte-stable and works offline.
+"""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from great_expectations.core import ExpectationSuiteValidationResult
+from great_expectations.core.expectation_validation_result import (
+    expectationSuiteValidationResultSchema as RESULTS_SCHEMA,
+)
+from great_expectations.render.renderer.page_renderer import ValidationResultsPageRenderer
+from great_expectations.render.view.view import DefaultJinjaSectionView
+from jinja2 import DictLoader, Environment, StrictUndefined
+
+from glucast.files import file_key, replacing
+from glucast.quality.validator import Verdict
+
+_FRAME = """<!DOCTYPE html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
+<title>Data Docs: {% block title %}{% endblock %}</title>
+<style>
+body { font: 15px/1.5 system-ui, sans-serif; max-width: 62rem; margin: 2rem auto; padding: 0 1rem;
+  color: #1c2430; background: #fff; overflow-wrap: anywhere }
+table { border-collapse: collapse; width: 100% }
+th, td { border-bottom: 1px solid #d8dde3; padding: .3rem .6rem; text-align: left;
+  vertical-align: top }
+th, td:first-child { overflow-wrap: normal }
+ul { margin: 0; padding-left: 1.1rem }
+h5 { font: 600 1rem ui-monospace, monospace; margin: 1.6rem 0 .3rem }
+.ge-section th:first-child { width: 4rem }
+.ge-section th:last-child { width: 10rem }
+.badge { background: #e9edf1; border-radius: .25rem; padding: 0 .3rem }
+.error, .text-danger { color: #b3261e }
+.warning { color: #8a5a00 }
+.text-success { color: #1b6e3c }
+.fas { font-style: normal }
+.fa-check-circle::before { content: "passed" }
+.fa-times::before { content: "failed" }
+</style>
+</head>
+<body>
+{% macro outcome(verdict) -%}
+{% if verdict.used %}Used{% else %}<strong class="error">Set&nbsp;aside</strong>{% endif %}
+{%- endmacro %}
+{% macro findings(verdict) -%}
+<ul>{% for finding in verdict.findings %}
+<li><b class="{{ finding.severity }}">{{ finding.severity }}</b> {{ finding.message }}</li>
+{% else %}<li>Every check passed.</li>{% endfor %}</ul>
+{%- endmacro %}
+{% block body %}{% endblock %}
+<p><small>Checked and rendered with Great Expectations.</small></p>
+</body>
+</html>
+"""
+_INDEX = """{% extends "frame" %}{% block title %}all patients{% endblock %}{% block body %}
+<h1>Data Docs</h1>
+<table>
+<tr><th>Patient</th><th>Outcome</th><th>Expectations met</th><th>Findings</th></tr>
+{% for verdict in verdicts %}{% set counts = verdict.results.statistics %}
+<tr><td><a href="{{ verdict | page }}">{{ verdict.record.patient }}</a></td>
+<td>{{ outcome(verdict) }}</td>
+<td>{{ counts.successful_expectations }} of {{ counts.evaluated_expectations }}</td>
+<td>{{ findings(verdict) }}</td></tr>
+{% endfor %}
+</table>
+{% endblock %}"""
+_PATIENT = """{% extends "frame" %}{% block title %}{{ verdict.record.patient }}{% endblock %}
+{% block body %}
+<p><a href="../index.html">All patients</a></p>
+<h1>{{ verdict.record.patient }}: {{ outcome(verdict) }}</h1>
+{{ findings(verdict) }}
+<h2>Expectations, by column</h2>
+{% for section in sections %}{{ section | safe }}{% endfor %}
+{% endblock %}"""
+
+
+def write_data_docs(folder: Path, verdicts: Sequence[Verdict]) -> None:
+    templates = DictLoader({"frame": _FRAME, "index": _INDEX, "patient": _PATIENT})
+    pages = Environment(loader=templates, autoescape=True, undefined=StrictUndefined)
+    pages.filters["page"] = _page
+    view = DefaultJinjaSectionView()
+    with replacing(folder) as scratch:
+        (scratch / "patients").mkdir(parents=True)
+        index = pages.get_template("index").render(verdicts=verdicts)
+        (scratch / "index.html").write_bytes(index.encode())
+        for verdict in verdicts:
+            # These hold numbers and our own column names, and none of the user's text.
+            sections = [
+                view.render({"section": section, "section_loop": {"index": number}})
+                for number, section in enumerate(_sections(verdict.results), 1)
+            ]
+            page = pages.get_template("patient").render(verdict=verdict, sections=sections)
+            (scratch / _page(verdict)).write_bytes(page.encode())
+
+
+def _page(verdict: Verdict) -> str:
+    return f"patients/{file_key(verdict.record.patient)}.html"
+
+
+def _sections(results: ExpectationSuiteValidationResult) -> list[dict[str, Any]]:
+    # The renderers expect results as a store returns them: plain numbers, not NumPy's.
+    stored = RESULTS_SCHEMA.loads(RESULTS_SCHEMA.dumps(results))
+    for seen in (result.result for result in stored.results):
+        if "missing_count" in seen:  # the padding of a short column is not part of its total
+            seen["element_count"] -= seen["missing_count"]
+    _overview_with_run_time, *columns = ValidationResultsPageRenderer().render(stored).sections
+    return [section.to_json_dict() for section in columns]
