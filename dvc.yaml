@@ -1,26 +1,27 @@
 # The pipeline. `glucast run` runs these stages side by side; `dvc repro` runs them in turn.
+# tasks/stage.sh calls `glucast stage`, also where the environment is not activated.
 stages:
   # Code is an input too, wherever it is installed: one fingerprint for each stage.
   fingerprint:
-    cmd: glucast stage fingerprint
+    cmd: sh tasks/stage.sh fingerprint
     always_changed: true
     outs:
       - fingerprints: {cache: false}
 
   ingest:
-    cmd: glucast stage ingest
+    cmd: sh tasks/stage.sh ingest
     deps: [fingerprints/ingest.json, data/raw]
     params: [data, simulator]
     outs: [data/records]
 
   validate:
-    cmd: glucast stage validate
+    cmd: sh tasks/stage.sh validate
     deps: [fingerprints/validate.json, data/records]
     params: [validation]
     outs: [data/validated, reports/validation.json, reports/data_docs]
 
   prepare:
-    cmd: glucast stage prepare
+    cmd: sh tasks/stage.sh prepare
     deps: [fingerprints/prepare.json, data/validated]
     params: [split, seed]
     outs: [data/timelines]
@@ -28,7 +29,7 @@ stages:
   features:
     foreach: ${pipeline.models}
     do:
-      cmd: glucast stage features ${item}
+      cmd: sh tasks/stage.sh features ${item}
       deps: ["fingerprints/features@${item}.json", data/timelines]
       params: ["models.${item}", protocol.name]
       outs: ["data/inputs/${item}"]
@@ -37,7 +38,7 @@ stages:
   train:
     foreach: ${pipeline.models}
     do:
-      cmd: glucast stage train ${item}
+      cmd: sh tasks/stage.sh train ${item}
       deps: ["fingerprints/train@${item}.json", "data/inputs/${item}/pool"]
       params: ["models.${item}", protocol, warnings, seed]
       outs: ["data/population/${item}"]
@@ -45,7 +46,7 @@ stages:
   personalize:
     foreach: ${pipeline.models}
     do:
-      cmd: glucast stage personalize ${item}
+      cmd: sh tasks/stage.sh personalize ${item}
       deps:
         - fingerprints/personalize@${item}.json
         - data/population/${item}
@@ -55,7 +56,7 @@ stages:
   forecast:
     foreach: ${pipeline.models}
     do:
-      cmd: glucast stage forecast ${item}
+      cmd: sh tasks/stage.sh forecast ${item}
       deps:
         - fingerprints/forecast@${item}.json
         - models/${item}
@@ -65,23 +66,57 @@ stages:
   evaluate:
     foreach: ${pipeline.models}
     do:
-      cmd: glucast stage evaluate ${item}
+      cmd: sh tasks/stage.sh evaluate ${item}
       deps:
         - fingerprints/evaluate.json
         - models/${item}
         - data/forecasts/${item}.parquet
         - data/inputs/${item}/patients
+      params: ["models.${item}"]
       outs: ["data/scores/${item}.json"]
 
   report:
-    cmd: glucast stage report
+    cmd: sh tasks/stage.sh report
     deps:
       - fingerprints/report.json
+      - fingerprints/promoted.json
       - reports/validation.json
       - data/timelines/patients
       - data/forecasts
       - data/scores
-    params: [pipeline.models, report]
-    outs: [reports/index.html]
+    params:
+      [pipeline.models, report, gate.model, seed, data, simulator, validation, split, protocol, warnings]
+    outs:
+      - reports/index.html              # shows readings, so it stays out of git
+      - reports/plots: {cache: false}   # figures of the whole cohort only
     metrics:
       - reports/metrics.json: {cache: false}
+
+# The curves show the model named by `gate.model`. DVC draws one for each revision.
+plots:
+  - Error by model:
+      template: bar_horizontal
+      x: rmse
+      y: {reports/plots/models.csv: model}
+      x_label: RMSE (mg/dL)
+      y_label: Model
+  - Error by horizon:
+      x: horizon_min
+      y: {reports/plots/horizons.csv: rmse}
+      x_label: Horizon (min)
+      y_label: RMSE (mg/dL)
+  - Interval coverage:
+      x: horizon_min
+      y: {reports/plots/horizons.csv: coverage}
+      x_label: Horizon (min)
+      y_label: Readings inside the 90% interval (%)
+  - Lows caught:
+      x: false_per_day
+      y: {reports/plots/warnings.csv: caught_pct}
+      x_label: False warnings a day
+      y_label: Low events caught (%)
+  - Calibration of low risk:
+      x: predicted_pct
+      y: {reports/plots/calibration.csv: observed_pct}
+      x_label: Predicted (%)
+      y_label: Observed (%)

@@ -2,6 +2,7 @@ import os
 from pathlib import Path
 
 import pytest
+from filelock import FileLock
 from hypothesis import settings
 
 settings.register_profile("quick", derandomize=True, max_examples=25, deadline=None, database=None)
@@ -15,3 +16,36 @@ def shared():
     if not folder or not Path(folder, "data").is_dir():
         pytest.skip("set GLUCAST_SHARED to a folder with the real data sets")
     return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def tiny_original(tmp_path_factory):
+    """A finished and committed workspace, made once for all test processes. Do not change it."""
+    from glucast.workspace.layout import Workspace
+    from tests.workspaces import finished_workspace
+
+    base = tmp_path_factory.getbasetemp()
+    folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "tiny"
+    with FileLock(folder.with_suffix(".lock")):
+        if not folder.exists():
+            finished_workspace(base / "unfinished").root.rename(folder)
+    return Workspace(folder)
+
+
+@pytest.fixture
+def tiny_workspace(tiny_original, tmp_path):
+    """This test's own copy of the finished workspace, under a path with a space."""
+    from tests.workspaces import copy_of
+
+    return copy_of(tiny_original, tmp_path / "my study")
+
+
+@pytest.fixture(scope="session")
+def prefect_env(tmp_path_factory):
+    """Variables that point a command at one shared Prefect server, which saves it seconds."""
+    from glucast.orchestration.prefect_api import loopback_server, wait_for_server
+
+    home = tmp_path_factory.mktemp("prefect")
+    with loopback_server(home, home / "server.log") as url:
+        wait_for_server(url, home / "server.log")
+        yield {"PREFECT_API_URL": url, "NO_PROXY": "127.0.0.1", "no_proxy": "127.0.0.1"}

@@ -7,7 +7,9 @@ import sysconfig
 from pathlib import Path
 
 from glucast.errors import GlucastError
+from glucast.files import replacing
 from glucast.workspace import git
+from glucast.workspace.layout import Workspace
 
 
 class DvcError(GlucastError):
@@ -18,6 +20,12 @@ def environment() -> dict[str, str]:
     """The environment in which a stage's command finds this very glucast."""
     path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ.get("PATH", os.defpath)])
     return git.environment() | {"PATH": path}
+
+
+def remember_installation(workspace: Workspace) -> None:
+    """Leave a link to this glucast, as the last resort of `tasks/stage.sh`."""
+    with replacing(workspace.state / "glucast") as link:
+        link.symlink_to(Path(sysconfig.get_path("scripts"), "glucast"))
 
 
 def dvc(root: Path, *words: str) -> str:

@@ -1,0 +1,29 @@
+"""The flow behind `glucast schedule`."""
+
+from prefect import flow
+
+from flows.retrain import retrain
+from glucast.orchestration.session import open_session
+from tasks.data import fetch_patient, push_data
+from tasks.promote import commit_run, promote
+from tasks.summary import publish_summary
+
+
+@flow(persist_result=False)
+def nightly() -> None:
+    with open_session() as session:  # holds the workspace's lock, so runs never overlap
+        session.accept_settings()
+        workspace = session.workspace
+        updates = [
+            fetch_patient.submit(workspace, patient, site)
+            for patient, site in session.settings.nightly.sites.items()
+        ]
+        for update in updates:
+            print(update.result())
+
+        retrain()
+        print(commit_run(workspace))
+        decision = promote(workspace)
+        print(f"\n{decision.text}")
+        publish_summary("glucast-nightly", decision.markdown)
+        print(push_data(workspace))

@@ -1,0 +1,123 @@
+"""A process that loads the slow libraries once, and forks a copy of itself for each stage.
+
+A fresh Python would spend up to five seconds on imports, in each of some forty stages.
+When the run that started this process ends, however it ends, every stage is ended too.
+"""
+
+import gc
+import multiprocessing
+import os
+import re
+import signal
+import sys
+import traceback
+from contextlib import suppress
+from dataclasses import dataclass
+from importlib import import_module
+from multiprocessing.connection import Connection, wait
+from multiprocessing.process import BaseProcess
+from pathlib import Path
+
+from glucast.errors import GlucastError, SettingsError
+from glucast.settings.edit import settings_in
+
+CRASHED = 70  # EX_SOFTWARE. Python's own 1 would read as a failed check.
+_OWN_STAGE = re.compile(r"sh tasks/stage\.sh((?: \w+)+)")
+
+
+@dataclass(frozen=True)
+class Job:
+    line: str
+    folder: Path
+    variables: dict[str, str]
+    log: Path
+    shared_modules: list[str]  # which later jobs will want too
+
+    @property
+    def stage_words(self) -> list[str] | None:
+        """The arguments of `glucast stage`, if this job can run without a new interpreter."""
+        found = _OWN_STAGE.fullmatch(self.line)
+        # On macOS, system libraries do not survive a fork.
+        return found[1].split() if found and sys.platform == "linux" else None
+
+
+def serve(connection: Connection) -> None:
+    """Answer each numbered request: settings with their refusal or None, a job with its status."""
+    running: dict[int, BaseProcess] = {}
+    try:
+        while True:
+            # A sentinel stays silent while a dead stage's workers live, hence the timeout.
+            wait([connection, *(process.sentinel for process in running.values())], timeout=0.5)
+            for number, process in list(running.items()):
+                if process.exitcode is not None:
+                    _end_group(running.pop(number))
+                    connection.send((number, process.exitcode))
+            if connection.poll():
+                number, request = connection.recv()
+                if isinstance(request, str):
+                    connection.send((number, _refusal_of(request)))
+                else:
+                    running[number] = _fork(request, connection)
+    except (EOFError, ConnectionError):
+        pass
+    finally:
+        for process in running.values():
+            _end_group(process)
+            process.join()
+
+
+def _refusal_of(params: str) -> GlucastError | None:
+    """Checked here because it imports every listed model, which the stages then inherit."""
+    try:
+        from glucast.training.checks import check_models
+
+        check_models(settings_in(params))
+    except GlucastError as error:
+        return error
+    except Exception:
+        return SettingsError(f"A listed model could not be loaded.\n{traceback.format_exc()}")
+    return None
+
+
+def _fork(job: Job, connection: Connection) -> BaseProcess:
+    if job.stage_words:
+        for module in ("glucast.cli.app", *job.shared_modules):
+            with suppress(Exception):  # the stage itself will report it
+                import_module(module)
+    gc.freeze()  # or the child's collector would copy every page that it shares with us
+    process = multiprocessing.get_context("fork").Process(target=_work, args=(job, connection))
+    process.start()
+    return process
+
+
+def _work(job: Job, connection: Connection) -> None:
+    os.setpgid(0, 0)
+    connection.close()
+    gc.enable()
+    os.chdir(job.folder)
+    os.environ.update(job.variables)
+    with job.log.open("ab") as log:
+        os.dup2(log.fileno(), sys.stdout.fileno())
+        os.dup2(log.fileno(), sys.stderr.fileno())
+    if job.stage_words is None:
+        shell = os.environ.get("SHELL") or "/bin/sh"  # as DVC chooses it
+        os.execvp(shell, [shell, "-c", job.line])
+    sys.argv = ["glucast", "stage", *job.stage_words]
+    try:
+        import_module("glucast.cli.app").main()
+    except Exception:
+        traceback.print_exc()
+        sys.exit(CRASHED)
+
+
+def _end_group(process: BaseProcess) -> None:
+    assert process.pid
+    process.kill()
+    with suppress(ProcessLookupError, PermissionError):
+        os.killpg(process.pid, signal.SIGKILL)
+
+
+if __name__ == "__main__":
+    gc.disable()  # it would slow the imports by a quarter, and they leave little to collect
+    serve(Connection(int(sys.argv[1])))
+    os._exit(0)  # unloading torch takes a second

@@ -1,0 +1,131 @@
+"""The Prefect API for a command: the one in `PREFECT_API_URL`, or else our own on loopback.
+
+Prefect reads its settings on import, so `prefect_api` is entered before anything imports it.
+"""
+
+import os
+import socket
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import httpx
+
+from glucast.errors import GlucastError
+from glucast.workspace.layout import Workspace
+
+_LOOPBACK = "127.0.0.1"
+_PREFECT_PORT = 4200
+_START_S = 600  # only a bound: a server that dies is noticed at once
+
+_QUIET = {
+    # Logs go to the API. The terminal gets glucast's own account of the run.
+    "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",
+    "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
+}
+
+
+@contextmanager
+def prefect_api(workspace: Workspace, with_scheduler: bool = False) -> Iterator[Callable[[], None]]:
+    """Start what is needed, and yield a function that waits until the API answers."""
+    home = Path(os.environ.get("PREFECT_HOME") or workspace.state / "prefect").expanduser()
+    home.mkdir(parents=True, exist_ok=True)
+    os.environ.update(_QUIET | dict(os.environ), PREFECT_HOME=str(home))
+    with ExitStack() as stack:
+        wait: Callable[[], None] = _check_given_server
+        if not os.environ.get("PREFECT_API_URL"):
+            log = workspace.state / "logs" / ("scheduler.log" if with_scheduler else "prefect.log")
+            url = stack.enter_context(loopback_server(home, log, with_scheduler))
+            _use_server(url)
+            wait = partial(wait_for_server, url, log)
+        try:
+            yield wait
+        finally:
+            _send_last_events()
+
+
+def load_flow(workspace: Workspace, name: str) -> Any:
+    """The flow `name` in the workspace's own `flows/name.py`."""
+    if not (workspace.root / "flows" / f"{name}.py").is_file():
+        raise GlucastError(f"{workspace.root}: flows/{name}.py is missing. Restore it with git.")
+    sys.path.insert(0, str(workspace.root))
+    try:
+        return getattr(import_module(f"flows.{name}"), name)
+    finally:
+        sys.path.remove(str(workspace.root))
+
+
+@contextmanager
+def loopback_server(home: Path, log: Path, with_scheduler: bool = False) -> Iterator[str]:
+    """Start a Prefect server, and yield its API's address at once. Requests wait until it is up."""
+    log.parent.mkdir(parents=True, exist_ok=True)
+    with _listen(_PREFECT_PORT if with_scheduler else 0) as listening, log.open("wb") as output:
+        address = f"http://{_LOOPBACK}:{listening.getsockname()[1]}"
+        defaults = {
+            "PREFECT_API_BLOCKS_REGISTER_ON_START": "false",
+            "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": address,  # no other web page may call it
+            "PREFECT_SERVER_UI_API_URL": "/api",
+            "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
+            "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home / "ui"),
+        }
+        words = [str(listening.fileno()), "scheduler" if with_scheduler else "run"]
+        server = subprocess.Popen(
+            [sys.executable, "-P", "-m", f"{__package__}.prefect_server", *words],
+            env={**defaults, **os.environ, "PREFECT_HOME": str(home)},
+            stdin=subprocess.PIPE,
+            stdout=output,
+            stderr=output,
+            pass_fds=[listening.fileno()],
+            start_new_session=True,
+        )
+    with server:  # on leaving, closes its standard input and waits for it
+        yield f"{address}/api"
+
+
+def wait_for_server(url: str, log: Path) -> None:
+    try:
+        httpx.get(f"{url}/health", timeout=_START_S, trust_env=False).raise_for_status()
+    except httpx.HTTPError:
+        raise GlucastError(
+            f"Prefect's server did not start. Its log is {log}. "
+            "If its history is damaged, delete .glucast/prefect."
+        ) from None
+
+
+def _use_server(url: str) -> None:
+    no_proxy = ",".join(filter(None, [os.getenv("no_proxy", os.getenv("NO_PROXY")), _LOOPBACK]))
+    os.environ.update(
+        PREFECT_API_URL=url, PREFECT_CLIENT_MAX_RETRIES="2", NO_PROXY=no_proxy, no_proxy=no_proxy
+    )
+
+
+def _listen(port: int) -> socket.socket:
+    try:
+        return socket.create_server((_LOOPBACK, port))
+    except OSError:
+        return socket.create_server((_LOOPBACK, 0))
+
+
+def _check_given_server() -> None:
+    from prefect.client.orchestration import get_client
+
+    with get_client(sync_client=True) as client:
+        if error := client.api_healthcheck():
+            raise GlucastError(
+                f"PREFECT_API_URL: no Prefect server answers there ({error}). "
+                "Unset it, and glucast starts its own."
+            )
+
+
+def _send_last_events() -> None:
+    if "prefect.flow_engine" in sys.modules:
+        from prefect.events.worker import EventsWorker
+        from prefect.logging.handlers import APILogWorker
+
+        APILogWorker.drain_all(timeout=10)
+        EventsWorker.drain_all(timeout=10)

@@ -1,0 +1,58 @@
+"""What a finished run says: in the terminal, and as Markdown for Prefect's artifact."""
+
+from collections.abc import Iterator
+
+from glucast.files import read_json
+from glucast.orchestration.display import terminal
+from glucast.orchestration.record import RunRecord
+from glucast.registry.text import printable
+from glucast.report.terminal import score_table
+from glucast.workspace.git import succeeds
+from glucast.workspace.layout import Workspace
+
+
+def print_results(workspace: Workspace, record: RunRecord) -> None:
+    console = terminal()
+    console.print(record.headline())
+    for line in _left_out(workspace):
+        console.print(printable(line), style="yellow")
+    console.print()
+    metrics = read_json(workspace.reports / "metrics.json")
+    console.print(score_table(metrics, workspace.settings().report.unit))
+    console.print(f"\nReport: {workspace.reports / 'index.html'}")
+
+
+def next_step(workspace: Workspace) -> str:
+    if read_json(workspace.reports / "validation.json")["source"] == "simulated":
+        return "These patients are simulated. For your own: glucast init DIR --data PATH"
+    metrics = "./reports/metrics.json"
+    is_committed = succeeds(workspace.root, "cat-file", "-e", f"HEAD:{metrics}")
+    if is_committed and not succeeds(workspace.root, "diff", "--quiet", "HEAD", "--", metrics):
+        return "Next: `glucast compare` says whether this is better than the last commit."
+    return "Next: `glucast forecast PATH --patient ID` uses the model, `glucast promote` keeps it."
+
+
+def markdown(workspace: Workspace, record: RunRecord) -> str:
+    """Cohort figures only, since a Prefect server may be someone else's."""
+    metrics = read_json(workspace.reports / "metrics.json")
+    horizons = [key for key in next(iter(metrics.values())) if key.endswith("min")]
+    lines = [record.headline(), "", f"| RMSE, mg/dL | {' | '.join(horizons)} |"]
+    lines.append("|---" * (len(horizons) + 1) + "|")
+    for model, own in metrics.items():
+        name = f"`{model}`{' (saw the future)' * ('sees_future' in own)}"
+        lines.append(f"| {name} | {' | '.join(str(own[key]['rmse']) for key in horizons)} |")
+    for outcome in ("ran", "restored"):
+        if stages := [f"`{name}`" for name, found in record.outcomes.items() if found == outcome]:
+            lines += ["", f"{outcome.capitalize()}: {', '.join(stages)}"]
+    return "\n".join(lines)
+
+
+def _left_out(workspace: Workspace) -> Iterator[str]:
+    validation = read_json(workspace.reports / "validation.json")
+    for failure in validation["failed"]:
+        named = failure["file"] in failure["reason"]
+        yield f"Not read: {'' if named else failure['file'] + ': '}{failure['reason']}"
+    for patient in validation["patients"]:
+        if not patient["used"]:
+            errors = [found for found in patient["findings"] if found["severity"] == "error"]
+            yield f"Set aside: {patient['id']}: {' '.join(found['message'] for found in errors)}"

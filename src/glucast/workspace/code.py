@@ -1,0 +1,117 @@
+"""The fingerprint of some modules: all the source they import, and their libraries' versions.
+
+Imports are found by reading the source, so nothing slow is loaded.
+"""
+
+import ast
+import hashlib
+import sys
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cache
+from importlib import metadata
+from importlib.util import resolve_name
+from pathlib import Path
+from typing import Any
+
+FORMAT_VERSION = 1
+
+_PACKAGE = Path(__file__).parents[1]
+# These show progress or carry work about. They change no result, and some are optional.
+_NO_EFFECT = {"dask", "distributed", "filelock", "psutil", "rich", "threadpoolctl", "typer"}
+# Where the distribution is not named after the import. Looking that up takes a second.
+_DISTRIBUTIONS = {
+    "pandas": ["pandas", "pyarrow"],  # which stores its text and writes its Parquet files
+    "pywt": ["pywavelets"],
+    "ruamel": ["ruamel.yaml"],
+    "sklearn": ["scikit-learn"],
+}
+
+
+def fingerprint(modules: Iterable[str]) -> dict[str, Any]:
+    files, libraries = closure(modules)
+    digest = hashlib.sha256()
+    for name, path in sorted(files.items()):
+        digest.update(f"{name}\0{_digest(path)}\0".encode())
+    versions = {name: found for library in libraries for name, found in _versions(library).items()}
+    return {
+        "format_version": FORMAT_VERSION,
+        "code": digest.hexdigest(),
+        "libraries": dict(sorted(versions.items())),
+    }
+
+
+def closure(modules: Iterable[str]) -> tuple[dict[str, Path], set[str]]:
+    """The source files that `modules` reach, and the installed libraries that those import."""
+    waiting = list(modules)
+    files: dict[str, Path] = {}
+    libraries = set()
+    while waiting:
+        module = waiting.pop()
+        top = module.partition(".")[0]
+        if top != _PACKAGE.name:
+            libraries.add(top)
+        elif module not in files and (path := _source(module)):
+            files[module] = path
+            waiting += _imports(module, path)
+            if package := module.rpartition(".")[0]:
+                waiting.append(package)
+            if "." in module and path.name == "__init__.py":
+                files |= _assets(module, path.parent)
+    return files, libraries - sys.stdlib_module_names - _NO_EFFECT
+
+
+@cache
+def _source(module: str) -> Path | None:
+    """The module's file. None for a name that turns out to be a function or a class."""
+    place = _PACKAGE.parent.joinpath(*module.split("."))
+    candidates = (place / "__init__.py", place.with_suffix(".py"))
+    return next((path for path in candidates if path.is_file()), None)
+
+
+@cache
+def _imports(module: str, path: Path) -> tuple[str, ...]:
+    package = module if path.name == "__init__.py" else module.rpartition(".")[0]
+    names = []
+    for node in _statements(ast.parse(path.read_bytes(), path)):
+        if isinstance(node, ast.Import):
+            names += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            base = resolve_name("." * node.level + (node.module or ""), package)
+            names += [base, *(f"{base}.{alias.name}" for alias in node.names)]
+    return tuple(names)
+
+
+def _statements(node: ast.AST) -> Iterator[ast.AST]:
+    """All that can run, also inside functions, but not what is there for the type checker."""
+    for child in ast.iter_child_nodes(node):
+        for_types = isinstance(child, ast.If) and ast.unparse(child.test) == "TYPE_CHECKING"
+        if not isinstance(child, ast.expr) and not for_types:
+            yield child
+            yield from _statements(child)
+
+
+@cache
+def _assets(package: str, folder: Path) -> Mapping[str, Path]:
+    """Templates, styles and the like, without what editors and Python leave about."""
+    return {
+        f"{package}/{path.relative_to(folder).as_posix()}": path
+        for path in folder.rglob("[!.]*[!~]")
+        if path.is_file() and path.suffix != ".py" and path.parent.name != "__pycache__"
+    }
+
+
+@cache
+def _digest(path: Path) -> str:
+    return hashlib.sha256(path.read_bytes()).hexdigest()
+
+
+@cache
+def _versions(library: str) -> Mapping[str, str]:
+    """Without a local tag such as +cpu, which differs between machines."""
+    names = _DISTRIBUTIONS.get(library, [library.replace("_", "-")])
+    try:
+        versions = {name: metadata.version(name) for name in names}
+    except metadata.PackageNotFoundError:
+        names = metadata.packages_distributions().get(library, [])
+        versions = {name: metadata.version(name) for name in names}
+    return {name: version.partition("+")[0] for name, version in versions.items()}

@@ -1,0 +1,100 @@
+"""Making a new workspace from the files that the package carries."""
+
+import shutil
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+from glucast.errors import DataError, GlucastError
+from glucast.files import write_text
+from glucast.workspace.dvc import remember_installation
+from glucast.workspace.git import commit, git
+from glucast.workspace.layout import Workspace
+from glucast.workspace.pipeline import track_raw_data
+
+WIRING = ("params.yaml", "dvc.yaml", "flows", "tasks")
+IGNORE_LISTS = (".gitignore", ".dvcignore")
+DVC_SETUP = (".dvc/config", ".dvc/.gitignore")
+
+# Inside a tracked folder these would make DVC skip files, or refuse the folder.
+_NOT_DATA = {".git", ".dvc", ".dvcignore"}
+
+
+def create_workspace(folder: Path, data: Path | None, extras: Mapping[str, str]) -> Workspace:
+    """Make `folder` a workspace with a first commit. No file that is already there is replaced."""
+    workspace = Workspace(folder.resolve())
+    files = {name: path.read_text("utf-8") for name, path in _template_files()} | dict(extras)
+    copies = _planned_copies(data, workspace) if data else {}
+    if workspace.params.exists():
+        raise GlucastError(
+            f"{folder}: already has a params.yaml. To add data to a workspace, use `glucast add`."
+        )
+    for path in (*(workspace.root / name for name in files), *copies):
+        if path.exists() and path.name not in IGNORE_LISTS and path.parent.name != ".dvc":
+            raise GlucastError(f"{path}: already exists, and would be replaced.")
+
+    is_new = not workspace.root.exists()
+    try:
+        _fill(workspace, files, copies)
+    except BaseException:
+        if is_new:
+            shutil.rmtree(workspace.root, ignore_errors=True)
+        raise
+    return workspace
+
+
+def _fill(workspace: Workspace, files: Mapping[str, str], copies: Mapping[Path, Path]) -> None:
+    workspace.raw.mkdir(parents=True, exist_ok=True)
+    if not (workspace.root / ".git").exists():
+        git(workspace.root, "init", "--quiet")
+    for name, text in files.items():
+        path = workspace.root / name
+        if not path.exists():
+            write_text(path, text)
+        elif name in IGNORE_LISTS:
+            write_text(path, f"{path.read_text('utf-8')}\n{text}")
+    for target, source in copies.items():
+        target.parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(source, target)
+    remember_installation(workspace)
+    track_raw_data(workspace)
+    commit(workspace.root, "Start a glucast workspace", [*files, "data/raw.dvc"])
+
+
+def _template_files() -> Iterator[tuple[str, Path]]:
+    package = Path(__file__).parents[1]
+    # Run from a checkout, the template is the repository's root.
+    root = package / "template" if (package / "template").is_dir() else package.parents[1]
+    for name in (*IGNORE_LISTS, *DVC_SETUP, *WIRING):
+        entry = root / name
+        for path in sorted(entry.iterdir()) if entry.is_dir() else [entry]:
+            if path.name != "__pycache__":
+                yield path.relative_to(root).as_posix(), path
+
+
+def _planned_copies(data: Path, workspace: Workspace) -> dict[Path, Path]:
+    """Each file's place under `data/raw`, and where it comes from."""
+    if not data.exists():
+        raise DataError(f"{data}: no such file or folder.")
+    if data.is_dir():
+        sources = {path.relative_to(data): path for path in _files(data, {workspace.root})}
+    else:
+        sources = {Path(data.name): data}
+    if all(name.name.startswith(".") for name in sources):
+        raise DataError(f"{data}: holds no files. Leave out --data for a simulated cohort.")
+    return {
+        workspace.raw / name: source
+        for name, source in sources.items()
+        if source.resolve() != workspace.raw / name
+    }
+
+
+def _files(folder: Path, skipped: set[Path]) -> Iterator[Path]:
+    """Links are followed, but never into `skipped` or round in a circle."""
+    skipped = skipped | {folder.resolve()}
+    for path in sorted(folder.iterdir()):
+        if path.name in _NOT_DATA:
+            continue
+        if path.is_file():
+            yield path
+        elif path.is_dir() and path.resolve() not in skipped:
+            yield from _files(path, skipped)

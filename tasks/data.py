@@ -1,0 +1,30 @@
+"""Data on its way in and out."""
+
+from prefect import get_run_logger, task
+from prefect.cache_policies import NO_CACHE
+
+from glucast.orchestration.sources import update_patient
+from glucast.settings.nightly import Site
+from glucast.workspace.layout import Workspace
+from glucast.workspace.pipeline import track_raw_data
+from glucast.workspace.results import push_results
+
+
+@task(cache_policy=NO_CACHE, task_run_name="fetch {patient}")
+def fetch_patient(workspace: Workspace, patient: str, site: Site) -> str:
+    outcome = update_patient(workspace, patient, site)
+    get_run_logger().info(outcome)
+    return outcome
+
+
+@task(cache_policy=NO_CACHE, task_run_name="track data")
+def track_data(workspace: Workspace) -> None:
+    track_raw_data(workspace)
+
+
+@task(cache_policy=NO_CACHE, task_run_name="push", retries=2, retry_delay_seconds=2)
+def push_data(workspace: Workspace) -> str:
+    sent = push_results(workspace)
+    return (
+        "No DVC remote is set, so nothing was pushed." if sent is None else f"Pushed {sent} files."
+    )

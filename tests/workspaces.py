@@ -1,0 +1,89 @@
+"""Tiny real workspaces. A finished one is made once a session: see `tiny_workspace` in conftest."""
+
+import os
+import shutil
+import subprocess
+import sys
+from contextlib import chdir
+from pathlib import Path
+
+from glucast.orchestration.run import open_run
+from glucast.orchestration.session import open_session
+from glucast.settings.edit import edited
+from glucast.workspace.layout import Workspace
+from glucast.workspace.pipeline import track_raw_data
+from glucast.workspace.results import commit_results
+from glucast.workspace.template import create_workspace
+from tests.cohorts import small_cohort, write_csv
+
+BIN = Path(sys.executable).parent
+PATIENTS = ("ann", "bob", "eve")
+DAYS = 6
+MODELS = ("persistence", "ridge")
+
+
+def new_workspace(folder, changes=None):
+    """PATIENTS, for DAYS days, as data/raw/<patient>/days.csv, with MODELS listed. Not yet run."""
+    workspace = create_workspace(folder, None, {})
+    for patient, record in zip(PATIENTS, small_cohort(len(PATIENTS), DAYS), strict=True):
+        write_csv(record, workspace.raw / patient / "days.csv")
+    change(workspace, {"pipeline.models": MODELS} | (changes or {}))
+    return workspace
+
+
+def finished_workspace(folder, changes=None):
+    """A new workspace that has been run and committed."""
+    workspace = new_workspace(folder, changes)
+    reproduce(workspace)
+    commit_results(workspace, "Run the pipeline")
+    return workspace
+
+
+def copy_of(workspace, folder):
+    return Workspace(shutil.copytree(workspace.root, folder, symlinks=True).resolve())
+
+
+def change(workspace, changes):
+    """Set dotted keys in params.yaml."""
+    workspace.params.write_text(edited(workspace.params.read_text(), changes))
+
+
+def extend(workspace, patient, days):
+    """Give one of PATIENTS a record of `days` days, of which the earlier ones stay the same."""
+    record = small_cohort(len(PATIENTS), days)[PATIENTS.index(patient)]
+    write_csv(record, workspace.raw / patient / "days.csv")
+
+
+def reproduce(workspace, changes=None):
+    """What `glucast run` does, through real DVC but without Prefect. Gives each stage's outcome."""
+    with chdir(workspace.root), open_session(changes) as session:
+        session.accept_settings()
+        track_raw_data(workspace)
+        with open_run(session) as run:
+            for stage in run.queue:
+                run.reproduce(stage)
+                run.settle(stage)
+    return run.record.outcomes
+
+
+def start(folder, *words, env=None):
+    """Start a command of this environment by its full path, as when it is not activated."""
+    path = os.pathsep.join(p for p in os.get_exec_path() if not Path(p, "glucast").exists())
+    return subprocess.Popen(
+        [BIN / words[0], *map(str, words[1:])],
+        cwd=folder.root if isinstance(folder, Workspace) else folder,
+        env=os.environ | {"PATH": path} | (env or {}),
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+    )
+
+
+def call(folder, *words, status=0, env=None):
+    """Run `glucast ...` or `dvc ...` in a workspace or folder, and check its exit status."""
+    process = start(folder, *words, env=env)
+    stdout, stderr = process.communicate()
+    assert process.returncode == status, f"{stdout}\n{stderr}"
+    return subprocess.CompletedProcess(words, status, stdout, stderr)
