@@ -4,8 +4,9 @@ from prefect import flow
 
 from flows.retrain import retrain
 from glucast.orchestration.session import open_session
-from tasks.data import fetch_patient, push_data
+from tasks.data import push_data
 from tasks.promote import commit_run, promote
+from tasks.sources import fetch_patient
 from tasks.summary import publish_summary
 
 

@@ -1,20 +1,11 @@
-"""Data on its way in and out."""
+"""Data on its way into DVC's cache, and on to the remote."""
 
-from prefect import get_run_logger, task
+from prefect import task
 from prefect.cache_policies import NO_CACHE
 
-from glucast.orchestration.sources import update_patient
-from glucast.settings.nightly import Site
 from glucast.workspace.layout import Workspace
 from glucast.workspace.pipeline import track_raw_data
 from glucast.workspace.results import push_results
-
-
-@task(cache_policy=NO_CACHE, task_run_name="fetch {patient}")
-def fetch_patient(workspace: Workspace, patient: str, site: Site) -> str:
-    outcome = update_patient(workspace, patient, site)
-    get_run_logger().info(outcome)
-    return outcome
 
 
 @task(cache_policy=NO_CACHE, task_run_name="track data")
