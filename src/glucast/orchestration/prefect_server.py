@@ -58,9 +58,9 @@ def _provide_database(path: Path) -> None:
         write_bytes(path, blank.read_bytes())
         return
     with tempfile.TemporaryDirectory() as home, replacing(path) as scratch:
-        upgrade = "from prefect.server.database.alembic_commands import alembic_upgrade as up; up()"
-        variables = os.environ | {"PREFECT_HOME": home}
-        subprocess.run([sys.executable, "-P", "-c", upgrade], env=variables, check=True)
+        upgrade = [sys.executable, "-P", "-m", "prefect", "server", "database", "upgrade", "--yes"]
+        variables = {name: value for name, value in os.environ.items() if "DATABASE" not in name}
+        subprocess.run(upgrade, env=variables | {"PREFECT_HOME": home}, check=True)
         with closing(sqlite3.connect(Path(home, "prefect.db"))) as database:
             database.execute("VACUUM INTO ?", [str(scratch)])
         with suppress(OSError):  # a read-only home only costs time
