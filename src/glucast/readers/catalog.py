@@ -4,7 +4,20 @@ from collections.abc import Iterable
 from typing import Protocol
 
 from glucast.readers.document import Document
-from glucast.readers.formats import azt1d, plain, t1d_uom
+from glucast.readers.formats import (
+    azt1d,
+    carelink,
+    clarity,
+    d1namo,
+    hupa_ucm,
+    libreview,
+    nightscout,
+    ohio,
+    plain,
+    shanghai,
+    t1d_uom,
+    tidepool,
+)
 from glucast.readers.log import Log
 
 
@@ -18,7 +31,16 @@ class Format(Protocol):
 
 # The first that recognises a document reads it, so the most general comes last.
 FORMATS: dict[str, Format] = {
+    "ohio": ohio,
+    "tidepool": tidepool,
+    "nightscout": nightscout,
     "azt1d": azt1d,
     "t1d_uom": t1d_uom,
+    "d1namo": d1namo,
+    "hupa_ucm": hupa_ucm,
+    "shanghai": shanghai,
+    "clarity": clarity,
+    "libreview": libreview,
+    "carelink": carelink,
     "table": plain,
 }

@@ -106,8 +106,8 @@ def _by_counter(rows: pd.DataFrame, start: Array, zone: str | None, notes: Count
             offset[run] = first + shift_min
             last = run[-1:]
             away_min = offset[last][0] - offsets_at(wall[last] - _minutes(offset[last]), zone)[0]
-            changes += np.count_nonzero(np.diff(shift_min))
-    notes["changes of the clock were found from the transmitter's own time"] += int(changes)
+            changes += int(np.count_nonzero(np.diff(shift_min)))
+    notes["changes of the clock were found from the transmitter's own time"] += changes
     return offset
 
 

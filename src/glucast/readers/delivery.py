@@ -42,8 +42,16 @@ def delivered(
         span, ends, length = _slots(start, start + duration)
         amounts = length * (spread["value"].to_numpy() / duration)[span]
         yield events(Signal(str(signal)), ends, amounts)
+    for signal, states in entries[entries["kind"] == Kind.STATE].groupby("signal"):
+        start = states["start"].to_numpy()
+        end = start + states["duration_s"].clip(1, DAY_S).to_numpy()
+        inside = np.unique(_slots(start, end)[1] // SLOT_S * SLOT_S)
+        inside = inside[np.isfinite(_in_force(states.assign(end=end), inside, "value"))]
+        yield events(Signal(str(signal)), np.union1d(start, inside), np.array(1.0))
+        yield events(Signal(str(signal)), np.unique(end), np.array(0.0))
 
     rates = entries[entries["kind"].isin([Kind.RATE, Kind.PERCENT])]
+    schedules = [schedule for schedule in schedules if schedule.rates]
     if len(rates) or schedules:
         scheduled = rates[rates["signal"] == Signal.BASAL.value]
         if scheduled.empty and schedules:

@@ -1,7 +1,7 @@
 """A file, or one sheet of a workbook, as the formats see it. Only what is asked for is parsed."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from itertools import islice
 
@@ -10,6 +10,7 @@ import pandas as pd
 from glucast.errors import DataError
 from glucast.readers.decoding import decode, is_binary
 from glucast.readers.grids import grid_of, parquet_grid, separator_of, text_rows
+from glucast.readers.items import JSON_START, Item, item_grid, json_items
 from glucast.readers.sources import ZIP_MARKS, Source
 from glucast.readers.table import TOLERATED_CELLS, Table, position
 from glucast.settings.data import DataSettings
@@ -42,7 +43,7 @@ class Document:
         """The first rows of a table, titles included."""
         if self._grid is not None:
             return self._grid.head(HEAD_ROWS).fillna("").to_numpy().tolist()
-        if self.start.lstrip().startswith(("{", "<")):
+        if JSON_START.match(self.start) or self.start.lstrip().startswith("<"):
             return []
         rows = (cells for _, cells in text_rows(self.start, self.separator) if any(cells))
         return [list(cells[:100]) for cells in islice(rows, HEAD_ROWS)]
@@ -53,6 +54,17 @@ class Document:
 
     def text(self) -> str:
         return decode(self.source.content())
+
+    @cached_property
+    def items(self) -> list[Item]:
+        """The objects of a JSON file. Empty for any other file."""
+        return json_items(self.text()) if JSON_START.match(self.start) else []
+
+    def table_of(
+        self, items: Iterable[tuple[int, Item]], *fields: str, place: str = "item"
+    ) -> Table:
+        """Numbered objects as a table, so that their values are read like any others."""
+        return Table(fields, item_grid(items, fields), self.settings, self.notes, place)
 
     @cached_property
     def grid(self) -> pd.DataFrame:

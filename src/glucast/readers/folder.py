@@ -10,7 +10,7 @@ from glucast.readers.catalog import FORMATS
 from glucast.readers.document import documents_in
 from glucast.readers.log import Log
 from glucast.readers.merge import merge
-from glucast.readers.patients import by_patient, owner_by_path
+from glucast.readers.patients import by_patient, may_belong, owner_by_path
 from glucast.readers.sources import Source, files_under, unpacked
 from glucast.record import Record
 from glucast.settings.data import DataSettings
@@ -66,6 +66,37 @@ def read_path(path: Path, settings: DataSettings) -> Reading:
     return reading
 
 
+def read_patient(path: Path, settings: DataSettings, patient: str) -> Record:
+    """One person's record, from their own file or folder, or from a folder of many people."""
+    files = list(files_under(path))
+    own_folder = path.resolve().name == patient
+    likely = [file for file in files if own_folder or may_belong(str(file.name), patient)]
+    for candidates in (likely, files):
+        reading = Reading()
+        logs = [log for file in candidates for log in read_file(file, settings, reading)]
+        people = by_patient(logs)
+        if own_folder:
+            people[patient] = [log for log in logs if log.patient in (None, patient)] or (
+                logs if len(people) == 1 else []
+            )
+        if people.get(patient) or len(candidates) == len(files):
+            break
+    own = people.get(patient) or (logs if len(people) == 1 else [])
+    # Without one of their files, a forecast would quietly lack doses or the newest readings.
+    failed = [f for f in reading.failed if len(people) <= 1 or own_folder or f.patient == patient]
+    if failed or not logs:
+        unread = (failed or reading.skipped or [Unread("", "the folder is empty")])[0]
+        raise DataError(f"{path / unread.file if path.is_dir() else path}: {unread.reason}")
+    if not own:
+        raise DataError(
+            f"{path}: no patient {patient!r} among its {len(people)}; see glucast inspect"
+        )
+    try:
+        return merge(patient, own, settings)
+    except DataError as error:
+        raise DataError(f"{path}: {error}") from error
+
+
 def read_file(file: Source, settings: DataSettings, reading: Reading) -> list[Log]:
     """The logs in one file on disk. Its hash, and what was left out, go into `reading`."""
     logs: list[Log] = []
@@ -85,7 +116,7 @@ def read_file(file: Source, settings: DataSettings, reading: Reading) -> list[Lo
                 leave_out(source, error)
         if not file.hidden:
             with file.open() as stream:
-                digest = hashlib.file_digest(stream, "sha256")  # type: ignore[arg-type]
+                digest = hashlib.file_digest(stream, "sha256")  # type: ignore[call-overload]
             reading.files[str(file.name)] = digest.hexdigest()
     except DataError as error:
         leave_out(file, error)
@@ -101,13 +132,14 @@ def _logs_in(source: Source, settings: DataSettings) -> Iterator[Log]:
         raise refusal("the file is empty")
     try:
         documents = documents_in(source, settings)
+        names = [next((n for n, f in FORMATS.items() if f.recognises(d)), None) for d in documents]
     except DataError as error:
         raise refusal(str(error)) from error
     if not documents:
         raise refusal("a binary file, not text, a workbook or Parquet")
-
-    names = [next((n for n, f in FORMATS.items() if f.recognises(d)), None) for d in documents]
     if not any(names):
+        if documents[0].start.strip() == "[]":
+            raise NotData("an empty list")
         raise refusal(UNKNOWN if refusal is DataError else "not a data file")
     logs = []
     for document, name in zip(documents, names, strict=True):

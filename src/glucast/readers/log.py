@@ -35,6 +35,7 @@ class Kind(IntEnum):
     HOUR_TOTAL = 4  # one of several statements of its clock hour's amount
     SPAN_TOTAL = 5  # an amount counted over `duration_s`, and known at its end
     LOW_OR_CODE = 6  # a reading so low that it may be a status code
+    STATE = 7  # 1 for `duration_s`, and 0 after it
 
 
 @dataclass(frozen=True)

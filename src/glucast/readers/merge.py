@@ -42,7 +42,8 @@ def merge(patient: str, logs: Sequence[Log], settings: DataSettings) -> Record:
 
     is_reading = entries["signal"] == Signal.GLUCOSE.value
     readings = entries[is_reading]
-    readings = one_series(readings.assign(device=readings["format"] + readings["device"]), notes)
+    readings = readings.assign(device=readings["format"] + readings["device"])
+    readings = one_series(readings, all(log.patient == patient for log in logs), notes)
     notes["readings marked Low or High count as the sensor's limit"] += readings["at_limit"].sum()
     instants = pd.concat([readings, entries[~is_reading & (entries["kind"] == Kind.INSTANT)]])
     instants = instants.rename(columns={"offset_min": "utc_offset_min"})
@@ -65,11 +66,13 @@ def merge(patient: str, logs: Sequence[Log], settings: DataSettings) -> Record:
 
 
 def _zone(patient: str, logs: Sequence[Log], settings: DataSettings) -> str | None:
+    schedules = [schedule for log in logs for schedule in log.schedules]
     candidates = (
         settings.timezones.get(patient),
         *(log.zone for log in logs),
         settings.timezone,
         *(log.zone_hint for log in logs),
+        *(schedule.zone for schedule in sorted(schedules, key=lambda s: (s.start, s.zone or ""))),
     )
     return next(filter(None, candidates), None)
 

@@ -19,6 +19,14 @@ def owner_by_path(file: str) -> str:
     return top if below and not top.lower().endswith(".zip") else PurePosixPath(top).stem
 
 
+def may_belong(file: str, patient: str) -> bool:
+    """Whether the path suggests this patient, so that other people's files need not be opened."""
+    if numbered := re.fullmatch(r"(?:azt1d|uom|hupa|shanghai|ohio|d1namo)-\D*0*(\d+)", patient):
+        return bool(re.search(rf"(?<!\d)0*{numbered[1]}(?!\d)|\.zip$", file))
+    # Loose files may be the parts of one Nightscout site.
+    return owner_by_path(file) == patient or ("/" not in file and file.endswith(".json"))
+
+
 def by_patient(logs: Sequence[Log]) -> dict[str, list[Log]]:
     loose = [log for log in logs if log.format == NIGHTSCOUT and "/" not in log.file]
     sites = {_site(log) for log in loose if _has_readings(log)}

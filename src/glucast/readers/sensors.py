@@ -3,12 +3,16 @@
 Whether a reading is kept depends only on the readings before it.
 """
 
+import math
 from collections import Counter
-from enum import Enum, auto
+from enum import IntEnum, auto
+from itertools import groupby
+from operator import itemgetter
 
 import numpy as np
 import pandas as pd
 
+from glucast.arrays import Array
 from glucast.errors import DataError
 from glucast.readers.log import Kind
 from glucast.units import SLOTS_PER_DAY
@@ -21,7 +25,7 @@ RIVAL_MEMORY_S = SLOW_BEAT_S + LATE_S
 REAL_FALL_MG_DL = 25  # into a low, from one reading to the next
 
 
-class Fate(Enum):
+class Fate(IntEnum):
     KEPT = auto()
     REPEAT = auto()
     RIVAL = auto()
@@ -35,28 +39,34 @@ NOTES = {
 }
 
 
-def one_series(readings: pd.DataFrame, notes: Counter[str]) -> pd.DataFrame:
-    """`readings` are in time order, without exact repeats."""
-    time = readings["time"].to_numpy().astype("int64")
+def one_series(readings: pd.DataFrame, one_person: bool, notes: Counter[str]) -> pd.DataFrame:
+    """`readings` are in time order. Unless known to be of `one_person`, that is checked."""
     value = readings["value"].to_numpy()
-    device = pd.factorize(readings["device"])[0]
-    doubtful = (readings["kind"] == Kind.LOW_OR_CODE).to_numpy()
+    offers = zip(
+        readings["time"].to_numpy().astype("int64").tolist(),
+        value.tolist(),
+        pd.factorize(readings["device"])[0].tolist(),
+        (readings["kind"] == Kind.LOW_OR_CODE).tolist(),
+        range(len(readings)),
+        strict=True,
+    )
     follower = Follower()
-    fates: list[Fate] = []
-    for moment in np.split(np.arange(len(time)), np.flatnonzero(np.diff(time)) + 1):
-        rows = moment.tolist()
-        if len(rows) > 1:
-            rows.sort(key=lambda i: follower.distance(value[i], device[i]))
-        judged = {
-            i: follower.offer(int(time[i]), float(value[i]), int(device[i]), bool(doubtful[i]))
-            for i in rows
-        }
-        fates += (judged[i] for i in sorted(judged))
+    fates = np.zeros(len(readings), dtype=int)
+    for _, moment in groupby(offers, key=itemgetter(0)):
+        for *offer, row in sorted(moment, key=lambda o: follower.distance(o[1], o[2])):
+            fates[row] = follower.offer(*offer)
     for fate, text in NOTES.items():
-        notes[text] += fates.count(fate)
-    kept = np.array([fate is Fate.KEPT for fate in fates], dtype=bool)
-    rival = np.array([fate is Fate.RIVAL for fate in fates], dtype=bool)
-    _check_one_person(value[rival], value[kept][np.cumsum(kept)[rival] - 1])
+        notes[text] += int(np.sum(fates == fate))
+
+    kept, rival = fates == Fate.KEPT, fates == Fate.RIVAL
+    if _unrelated(value[rival], value[kept][np.cumsum(kept)[rival] - 1]):
+        if not one_person:
+            raise DataError(
+                f"{rival.sum():,} readings overlap others that look like another person's. Give "
+                "each person a folder of their own, or a patient column; if it is one person, "
+                "check data.timezone"
+            )
+        notes["the two sensors do not rise and fall together; one may be misdated"] = 1
     return readings[kept]
 
 
@@ -75,7 +85,7 @@ class Follower:
         return device != self.device, abs(value - self.value)
 
     def offer(self, time: int, value: float, device: int, doubtful: bool) -> Fate:
-        gap = time - self.times[-1] if self.times else np.inf
+        gap = time - self.times[-1] if self.times else math.inf
         change = abs(value - self.value)
         if doubtful and (gap > RIVAL_MEMORY_S or change > REAL_FALL_MG_DL):
             return Fate.CODE
@@ -90,7 +100,7 @@ class Follower:
         return Fate.KEPT
 
     def _is_rival(self, time: int, gap: float, device: int) -> bool:
-        since_rival = time - self.passed_over.get(device, -np.inf)
+        since_rival = time - self.passed_over.get(device, -math.inf)
         contested = since_rival <= RIVAL_MEMORY_S
         same_device = device == self.device
         if same_device and not contested and abs(gap - BEAT_S) <= EARLY_S / 5:
@@ -122,14 +132,9 @@ class Follower:
         return None
 
 
-def _check_one_person(rival: np.ndarray, followed: np.ndarray) -> None:
+def _unrelated(rival: Array, followed: Array) -> bool:
     """Two sensors on one body rise and fall together, even where they disagree."""
-    if len(rival) < SLOTS_PER_DAY or not (rival.std() and followed.std()):
-        return
+    if len(rival) < SLOTS_PER_DAY / 2 or not (rival.std() and followed.std()):
+        return False
     apart = np.median(abs(rival - followed) / followed) > 0.1
-    if apart and np.corrcoef(rival, followed)[0, 1] < 0.5:
-        raise DataError(
-            f"{len(rival):,} readings overlap others that look like another person's. Give each "
-            "person a folder of their own, or a patient column; if it is one person, check "
-            "data.timezone"
-        )
+    return bool(apart and np.corrcoef(rival, followed)[0, 1] < 0.5)

@@ -1,4 +1,4 @@
-"""T1D-UOM: one file for each person and signal (Alsuhaymi et al. 2025, doi:10.5281/zenodo.15169263)."""
+"""T1D-UOM: a file for each person and signal (Alsuhaymi et al., doi:10.5281/zenodo.15169263)."""
 
 import re
 from collections.abc import Iterator

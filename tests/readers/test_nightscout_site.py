@@ -1,0 +1,114 @@
+import logging
+from datetime import datetime, timedelta
+
+import pytest
+
+from glucast.errors import DataError
+from glucast.readers import nightscout_site
+from glucast.readers.folder import read_path
+from glucast.readers.nightscout_site import fetch_site
+from glucast.record import Signal
+from glucast.settings.data import DataSettings
+from tests.nightscout_server import NightscoutServer
+
+TOKEN = "reader-0123456789abcdef"
+START = datetime(2024, 3, 1)
+
+
+@pytest.fixture
+def site(monkeypatch):
+    monkeypatch.setattr(nightscout_site, "WAITS_S", (0, 0))
+    with NightscoutServer(TOKEN, page_limit=7) as server:
+        server.add_readings(START, range(100, 130))
+        yield server
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+def test_pages_back_through_old_data(site, tmp_path):
+    for hour in range(6):  # three at one instant, so that pages end among them
+        for grams in (10, 20, 30):
+            site.add_treatment(START + timedelta(hours=hour), carbs=grams)
+    site.add("profile", startDate="2020-01-01", store={"a": {"timezone": "Asia/Tokyo"}})
+
+    assert fetch_site(site.url + "/", TOKEN, tmp_path / "ann") == 30 + 18 + 1
+
+    [record] = read_path(tmp_path, DataSettings()).records
+    assert record.patient == "ann"
+    assert record.readings["value"].tolist() == list(range(100, 130))
+    assert record.of(Signal.CARBS)["value"].sum() == 6 * 60
+    assert set(record.events["utc_offset_min"]) == {9 * 60}
+
+
+def test_only_new_items_are_written_and_old_files_stay(site, tmp_path):
+    fetch_site(site.url, TOKEN, tmp_path)
+    before = contents(tmp_path)
+    assert fetch_site(site.url, TOKEN, tmp_path) == 0
+    assert contents(tmp_path) == before
+
+    site.add_readings(START + timedelta(days=1), [90, 91])
+    site.add_readings(START - timedelta(days=1), [80])  # uploaded late
+    assert fetch_site(site.url, TOKEN, tmp_path) == 3
+    assert before.items() < contents(tmp_path).items()
+
+
+def test_an_item_dated_in_the_future_does_not_hide_new_ones(site, tmp_path):
+    site.add_readings(datetime(2099, 1, 1), [100])
+    fetch_site(site.url, TOKEN, tmp_path)
+    site.add_readings(START + timedelta(days=1), [90])
+    assert fetch_site(site.url, TOKEN, tmp_path) == 1
+
+
+@pytest.mark.parametrize("failure", [500, 429, "hang up"])
+def test_a_passing_failure_is_retried(site, tmp_path, failure):
+    site.failures = [None, failure, failure]
+    assert fetch_site(site.url, TOKEN, tmp_path) == 30
+
+
+@pytest.mark.parametrize(
+    ("failures", "cause"),
+    [([None, 503, 503, 503], "status 503"), ([None, b"<html>"], "not a Nightscout list")],
+)
+def test_a_failure_part_way_writes_nothing(site, tmp_path, failures, cause):
+    site.failures = failures
+    with pytest.raises(DataError, match=cause):
+        fetch_site(site.url, TOKEN, tmp_path)
+    assert not contents(tmp_path)
+
+
+def test_a_refused_token_is_not_tried_again(site, tmp_path):
+    with pytest.raises(DataError, match="401") as refusal:
+        fetch_site(site.url, "wrong-token", tmp_path)
+    assert len(site.requests) == 1
+    assert "wrong-token" not in str(refusal.value)
+
+
+def test_the_token_is_in_no_address_log_or_file(site, tmp_path, caplog):
+    site.add_treatment(START, carbs=5, enteredBy=f"https://{TOKEN}@phone")
+    with caplog.at_level(logging.DEBUG):
+        fetch_site(site.url, TOKEN, tmp_path)
+    assert "/api/v1/entries.json" in caplog.text
+    assert TOKEN not in caplog.text + str(contents(tmp_path))
+    assert not any(TOKEN in path for path, _ in site.requests)
+
+
+def test_the_token_does_not_follow_a_redirect_elsewhere(site, tmp_path):
+    with NightscoutServer() as other:
+        site.redirect_to = other.url
+        with pytest.raises(DataError, match="redirects elsewhere"):
+            fetch_site(site.url, TOKEN, tmp_path)
+    assert not other.requests
+
+
+def test_a_token_in_the_address_or_with_a_line_break_is_refused_unseen(site, tmp_path):
+    for url, token in (
+        (f"{site.url}/?token={TOKEN}", None),
+        (site.url.replace("//", f"//{TOKEN}@"), None),
+        (site.url, f"{TOKEN}\nx"),
+    ):
+        with pytest.raises(DataError) as refusal:
+            fetch_site(url, token, tmp_path)
+        assert TOKEN not in str(refusal.value)
+    assert not site.requests
