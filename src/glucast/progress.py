@@ -2,16 +2,21 @@
 
 import json
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TypeVar
 
 PROGRESS_FILE = "GLUCAST_PROGRESS_FILE"
+T = TypeVar("T")
 
 
 @contextmanager
-def progress(label: str, total: int) -> Iterator[Callable[[], None]]:
-    """Yield a function to call after each of `total` steps."""
+def progress(label: str | None, total: int) -> Iterator[Callable[[], None]]:
+    """Yield a function to call after each of `total` steps. With no label, nothing is shown."""
+    if label is None:
+        yield lambda: None
+        return
     if path := os.environ.get(PROGRESS_FILE):
         steps = iter(range(total + 1))
 
@@ -32,3 +37,10 @@ def progress(label: str, total: int) -> Iterator[Callable[[], None]]:
     with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
         task = bar.add_task(escape(label), total=total)
         yield lambda: bar.advance(task)
+
+
+def counted(items: Iterable[T], label: str | None, total: int) -> Iterator[T]:
+    with progress(label, total) as advance:
+        for item in items:
+            yield item
+            advance()

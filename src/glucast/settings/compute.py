@@ -1,8 +1,8 @@
 """The `compute` section: where and how fast things run. No stage depends on it."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import Field, NonNegativeInt, PositiveInt
 
 from glucast.settings.base import Section
 
@@ -14,7 +14,7 @@ class ComputeSettings(Section):
     """How often a stage that crashed is tried again. Bad input is never retried."""
     accelerator: Literal["auto", "cpu", "gpu", "cuda", "mps"] = "auto"
     """Where networks train. `auto` takes a GPU when there is one."""
-    devices: int | tuple[int, ...] = 1
+    devices: PositiveInt | Annotated[tuple[NonNegativeInt, ...], Field(min_length=1)] = 1
     """How many GPUs to use, or which ones, such as `[1]`. Each fit runs on one of them."""
     precision: Literal["32-true", "bf16-mixed", "16-mixed"] = "32-true"
     """Lightning's precision for training."""

@@ -21,6 +21,7 @@ class Inputs:
     target_mg_dl: Array  # what forecasts are scored against; NaN where there is no real reading
     training_glucose: Array | None = None  # channel 0 with the training-only filling and filter
     window_filter: Array | None = None  # [step, step], applied to each glucose window on its own
+    sees_future: tuple[str, ...] = ()  # what these inputs declare of that
 
     @property
     def patient(self) -> str:
@@ -56,28 +57,31 @@ class Inputs:
         change = self.target_mg_dl[later] - self.target_mg_dl[origins, None]
         return np.where(known, change, np.nan).astype(np.float32)
 
-    def before_test(self) -> Self:
-        """All that a fit may see."""
-        stop = int(np.flatnonzero(self.timeline.part != Part.TEST).max(initial=-1)) + 1
+    def __getitem__(self, slots: slice) -> Self:
+        training_glucose = self.training_glucose
         return replace(
             self,
-            timeline=self.timeline.until(stop),
-            history=self.history[:stop],
-            context=self.context[:stop],
-            target_mg_dl=self.target_mg_dl[:stop],
-            training_glucose=None
-            if self.training_glucose is None
-            else self.training_glucose[:stop],
+            timeline=self.timeline[slots],
+            history=self.history[slots],
+            context=self.context[slots],
+            target_mg_dl=self.target_mg_dl[slots],
+            training_glucose=None if training_glucose is None else training_glucose[slots],
         )
+
+    def before_test(self) -> Self:
+        """All that a fit may see."""
+        return self[: self.timeline.end_of(Part.VALIDATION)]
 
     def stored(self) -> tuple[dict[str, Array], dict[str, Any]]:
         arrays, header = self.timeline.stored()
-        own = {field.name: getattr(self, field.name) for field in fields(self)[1:]}
-        return arrays | nested("input", {n: a for n, a in own.items() if a is not None}), header
+        own = {field.name: getattr(self, field.name) for field in fields(self)[1:-1]}
+        arrays |= nested("input", {name: a for name, a in own.items() if a is not None})
+        return arrays, header | {"sees_future": self.sees_future}
 
     @classmethod
     def restored(cls, arrays: Mapping[str, Array], header: Mapping[str, Any]) -> Self:
-        return cls(Timeline.restored(arrays, header), **under("input", arrays))
+        timeline = Timeline.restored(arrays, header)
+        return cls(timeline, **under("input", arrays), sees_future=tuple(header["sees_future"]))
 
 
 def save_inputs(folder: Path, cohort: Iterable[Inputs]) -> None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from glucast.arrays import Array
+from glucast.signals.timeline import Part, Timeline
 from glucast.units import LOW_MG_DL, SLOT_MIN
 
 LOOK_AHEAD_SLOTS = 45 // SLOT_MIN
@@ -38,6 +39,16 @@ def event_follows(starts: Array, origins: Array) -> Array:
     """Whether an event starts within 45 minutes after each origin."""
     upto = np.searchsorted(starts, origins + LOOK_AHEAD_SLOTS, side="right")
     return np.asarray(upto > np.searchsorted(starts, origins, side="right"))
+
+
+def low_labels(timeline: Timeline, part: Part, origins: Array) -> Array:
+    """`event_follows` as a target: NaN where glucose is already low, or a later part would tell."""
+    stop = timeline.end_of(part)
+    follows = event_follows(event_starts(timeline.glucose_mg_dl[:stop]), origins)
+    known = (origins + LOOK_AHEAD_SLOTS + RUN_SLOTS < stop) & (
+        timeline.glucose_mg_dl[origins] >= LOW_MG_DL
+    )
+    return np.where(known, follows, np.nan).astype(np.float32)
 
 
 def raise_warnings(origins: Array, glucose_mg_dl: Array, risk: Array, threshold: float) -> Array:

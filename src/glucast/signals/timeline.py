@@ -57,15 +57,20 @@ class Timeline:
         time = origin.astype("datetime64[s]") - utc_offset_min.astype("timedelta64[m]")
         return np.asarray((time - self.start) // SLOT)
 
-    def until(self, stop: int) -> Self:
-        """The slots before `stop`. A signal that first appears later is left out."""
-        kept = {name: values[:stop] for name, values in self.signals.items()}
+    def __getitem__(self, slots: slice) -> Self:
+        """A stretch of slots. A signal with no value in it is left out."""
+        kept = {name: values[slots] for name, values in self.signals.items()}
         return replace(
             self,
-            utc_offset_min=self.utc_offset_min[:stop],
+            start=self.start + slots.indices(len(self))[0] * SLOT,
+            utc_offset_min=self.utc_offset_min[slots],
             signals={n: v for n, v in kept.items() if n == GLUCOSE or np.isfinite(v).any()},
-            part=self.part[:stop],
+            part=self.part[slots],
         )
+
+    def end_of(self, part: Part) -> int:
+        """The slot after the last one that belongs to this part or an earlier one."""
+        return int(np.flatnonzero(self.part <= part).max(initial=-1)) + 1
 
     def stored(self) -> tuple[dict[str, Array], dict[str, Any]]:
         arrays = {"utc_offset_min": self.utc_offset_min, "part": self.part}

@@ -1,0 +1,112 @@
+"""The one interface of all forecasters, networks and baselines alike."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Generic, Literal, NamedTuple, Self, TypeVar
+
+import numpy as np
+from pydantic import Field
+
+from glucast.arrays import Array
+from glucast.settings.base import Section
+from glucast.settings.inputs import InputSettings
+from glucast.signals.inputs import Inputs
+from glucast.units import SLOT_MIN
+
+CHUNK = 2048  # origins at a time, which bounds the memory that windows take
+
+
+class PersonalSettings(Section):
+    method: Literal["fine_tune", "alone", "two_phase", "none"] = "fine_tune"
+    """`fine_tune` the population model, fit the patient `alone`, or use Zhu's `two_phase` mix."""
+    keep: Literal["if_better", "always"] = "if_better"
+    """Keep a personal model only where it wins on that patient's validation data, or always."""
+    min_gain: float = Field(0.005, ge=0, lt=1)
+    """The share by which it must cut validation RMSE to count as better."""
+    others_share: float = Field(0.1, gt=0, le=1)
+    """How much of each other patient's training part joins the first of the two phases."""
+
+
+class ModelSettings(Section):
+    inputs: InputSettings = InputSettings()
+    personal: PersonalSettings = PersonalSettings()
+
+
+class Prediction(NamedTuple):
+    change_mg_dl: Array  # [origin, horizon], from the reading at the origin
+    spread: Array | None = None  # [origin, horizon, below and above]: the interval's shape
+    low_logit: Array | None = None  # [origin]: that a low event starts within 45 minutes
+
+
+@dataclass(frozen=True)
+class Machine:
+    """Where a fit runs. None of this is part of the model."""
+
+    accelerator: str = "cpu"
+    device: int = 0
+    precision: str = "32-true"
+    progress_label: str | None = None
+
+
+S = TypeVar("S", bound=ModelSettings)
+
+
+class Forecaster(ABC, Generic[S]):
+    """Learns from each patient's training part, and may stop or blend on their validation part."""
+
+    Settings: ClassVar[type[ModelSettings]]
+    # Laid over the defaults when a block says `budget: paper`.
+    paper_budget: ClassVar[Mapping[str, Any]] = {}
+
+    def __init__(self, settings: S, horizons_min: Sequence[int], seed: int) -> None:
+        self.settings = settings
+        self.horizons_min = tuple(horizons_min)
+        self.steps_ahead = np.array(horizons_min) // SLOT_MIN
+        self.seed = seed
+
+    @abstractmethod
+    def fit(self, cohort: Sequence[Inputs], machine: Machine) -> None: ...
+
+    def fine_tune(self, patient: Inputs, machine: Machine) -> None:
+        """Adapt a fitted model to one patient. One that cannot go on learning starts again."""
+        self.fit([patient], machine)
+
+    def members(self) -> Sequence["Forecaster[Any]"]:
+        """The parts of this model that can be fitted side by side."""
+        return [self]
+
+    def assemble(self, fitted: Sequence[Any], cohort: Sequence[Inputs]) -> Self:
+        """The model that fitted copies of `members` make."""
+        return fitted[0]
+
+    def predict(self, inputs: Inputs, origins: Array) -> Prediction:
+        """Forecasts at `origins`, of which there is at least one."""
+        chunks = np.split(origins, range(CHUNK, len(origins), CHUNK))
+        parts = zip(*(self.predict_chunk(inputs, chunk) for chunk in chunks), strict=True)
+        change, *rest = parts
+        return Prediction(
+            np.concatenate(change), *(None if p[0] is None else np.concatenate(p) for p in rest)
+        )
+
+    @abstractmethod
+    def predict_chunk(self, inputs: Inputs, origins: Array) -> Prediction: ...
+
+    @abstractmethod
+    def weights(self) -> dict[str, Array]:
+        """All that was fitted."""
+
+    @abstractmethod
+    def restore(self, weights: Mapping[str, Array]) -> None: ...
+
+
+class ArrayForecaster(Forecaster[S]):
+    """A forecaster that keeps what it fitted as plain arrays."""
+
+    fitted: dict[str, Array]
+
+    def weights(self) -> dict[str, Array]:
+        return dict(self.fitted)
+
+    def restore(self, weights: Mapping[str, Array]) -> None:
+        self.fitted = dict(weights)

@@ -1,0 +1,100 @@
+"""Batches for networks, sliced whole from tensors that hold each slot once."""
+
+from collections.abc import Iterator, Sequence
+from math import ceil
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from glucast.arrays import Array
+from glucast.signals.inputs import Inputs
+from glucast.signals.lows import low_labels
+from glucast.signals.timeline import Part
+
+
+class Batch(NamedTuple):
+    history: Tensor  # [window, step, channel], unscaled
+    context: Tensor  # [window, feature]
+    patient: Tensor  # [window]; 0 for a patient the model has not seen
+
+
+class Targets(NamedTuple):
+    change_mg_dl: Tensor  # [window, step ahead]; NaN where unknown
+    low: Tensor  # [window]; whether a low event follows, or NaN
+
+
+class Examples:
+    """The windows of one part of a cohort."""
+
+    def __init__(
+        self, cohort: Sequence[Inputs], patients: Sequence[int], part: Part, steps: int, ahead: int
+    ) -> None:
+        series, columns, offset = [], [], 0
+        for inputs, patient in zip(cohort, patients, strict=True):
+            origins = inputs.timeline.origins(part)
+            changes = inputs.changes(origins, np.arange(1, ahead + 1))
+            useful = np.isfinite(changes).any(axis=1)
+            origins = origins[useful]
+            series.append(inputs.padded_history(steps, training=part is Part.TRAINING))
+            low = low_labels(inputs.timeline, part, origins)
+            who = np.full(len(origins), patient)
+            columns.append((origins + offset, inputs.context[origins], who, changes[useful], low))
+            offset += len(series[-1])
+        self.windows = _joined(series).unfold(0, steps, 1).transpose(1, 2)  # a view
+        self.starts, self.context, self.patient, self.change, self.low = map(
+            _joined, zip(*columns, strict=True)
+        )
+        window_filter = cohort[0].window_filter
+        self.window_filter = None if window_filter is None else torch.tensor(window_filter)
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    def __getitem__(self, index: Tensor) -> tuple[Batch, Targets]:
+        history = self.windows[self.starts[index]]
+        if self.window_filter is not None:
+            history[:, :, 0] = history[:, :, 0] @ self.window_filter
+        batch = Batch(history, self.context[index], self.patient[index])
+        return batch, Targets(self.change[index], self.low[index])
+
+    def spaced(self, limit: int) -> Tensor:
+        """The indices of at most `limit` evenly spaced examples."""
+        return torch.arange(0, len(self), max(ceil(len(self) / limit), 1))
+
+
+class ShuffledBatches:
+    """Each pass draws `windows` examples, and all are used before any is drawn again."""
+
+    def __init__(self, examples: Examples, windows: int, batch_size: int, seed: int) -> None:
+        self.examples, self.windows, self.batch_size = examples, windows, batch_size
+        self.generator = torch.Generator().manual_seed(seed)
+        self.waiting = torch.empty(0, dtype=torch.long)
+
+    def __len__(self) -> int:
+        return max(self.windows // self.batch_size, 1)
+
+    def __iter__(self) -> Iterator[tuple[Batch, Targets]]:
+        for _ in range(len(self)):
+            if len(self.waiting) < self.batch_size:
+                self.waiting = torch.randperm(len(self.examples), generator=self.generator)
+            index, self.waiting = self.waiting[: self.batch_size], self.waiting[self.batch_size :]
+            yield self.examples[index]
+
+
+class FixedBatches:
+    """The same examples in the same order on each pass."""
+
+    def __init__(self, examples: Examples, index: Tensor, batch_size: int) -> None:
+        self.examples, self.indices = examples, index.split(batch_size)
+
+    def __len__(self) -> int:
+        return len(self.indices)
+
+    def __iter__(self) -> Iterator[tuple[Batch, Targets]]:
+        return (self.examples[index] for index in self.indices)
+
+
+def _joined(parts: Sequence[Array]) -> Tensor:
+    return torch.from_numpy(np.concatenate(parts))

@@ -1,0 +1,104 @@
+"""The forecaster to deploy: several networks, boosted trees and ridge, blended."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+from pydantic import Field
+
+from glucast.arrays import Array, nested, under
+from glucast.models.base import Forecaster, Machine, PersonalSettings, Prediction
+from glucast.models.boosted_trees import (
+    RICH_INPUTS,
+    BoostedTrees,
+    BoostedTreesSettings,
+    BoostingSettings,
+)
+from glucast.models.multitask import Multitask, MultitaskSettings
+from glucast.models.ridge import Ridge, RidgeSettings
+from glucast.settings.inputs import InputSettings
+from glucast.signals.inputs import Inputs
+from glucast.signals.timeline import Part
+
+FIRST_BLEND = (0.6, 0.4, 0.0)  # networks, trees, ridge
+PULL = 100.0  # how many windows' worth of evidence it takes to move the blend
+
+
+class EnsembleSettings(MultitaskSettings):
+    inputs: InputSettings = RICH_INPUTS
+    personal: PersonalSettings = PersonalSettings(method="none")
+    networks: int = Field(3, ge=1)
+    """How many networks to average, each from its own seed."""
+    boosting: BoostingSettings = BoostingSettings()
+
+
+class Ensemble(Forecaster[EnsembleSettings]):
+    Settings = EnsembleSettings
+
+    def __init__(self, settings: EnsembleSettings, horizons_min: Sequence[int], seed: int) -> None:
+        super().__init__(settings, horizons_min, seed)
+        trees = BoostedTreesSettings(inputs=settings.inputs, boosting=settings.boosting)
+        self.parts: list[Forecaster[Any]] = [
+            BoostedTrees(trees, horizons_min, seed),
+            *(Multitask(settings, horizons_min, 1000 * seed + n) for n in range(settings.networks)),
+            Ridge(RidgeSettings(inputs=settings.inputs), horizons_min, seed),
+        ]
+        self.blend = np.array(FIRST_BLEND)
+
+    def members(self) -> Sequence[Forecaster[Any]]:
+        return self.parts
+
+    def fit(self, cohort: Sequence[Inputs], machine: Machine) -> None:
+        for part in self.parts:
+            part.fit(cohort, machine)
+        self.assemble(self.parts, cohort)
+
+    def assemble(self, fitted: Sequence[Any], cohort: Sequence[Inputs]) -> Self:
+        """Blend by least squares on validation data, with weights that sum to 1."""
+        from scipy.optimize import nnls
+
+        self.parts = list(fitted)
+        errors = [np.empty((0, len(FIRST_BLEND)))]
+        for inputs in cohort:
+            origins = inputs.timeline.origins(Part.VALIDATION)[::3]  # neighbours say the same
+            if len(origins):
+                changes, _ = self._opinions(inputs, origins)
+                error = changes - inputs.changes(origins, self.steps_ahead)[:, :, None]
+                errors.append(error[np.isfinite(error[:, :, 0])])
+        error = np.concatenate(errors)
+        if error.any():
+            gram = error.T @ error / np.mean(error**2) + PULL * np.eye(len(FIRST_BLEND))
+            root = np.linalg.cholesky(gram)
+            firm = 1e3 * root.max()  # a heavy row holds the sum at 1
+            wanted = np.r_[np.linalg.solve(root, PULL * np.array(FIRST_BLEND)), firm]
+            blend, _ = nnls(np.vstack([root.T, np.full(len(FIRST_BLEND), firm)]), wanted)
+            self.blend = blend / blend.sum()
+        return self
+
+    def fine_tune(self, patient: Inputs, machine: Machine) -> None:
+        for part in self.parts[1:]:  # trees cannot go on learning
+            part.fine_tune(patient, machine)
+
+    def predict_chunk(self, inputs: Inputs, origins: Array) -> Prediction:
+        changes, networks = self._opinions(inputs, origins)
+        return networks._replace(change_mg_dl=changes @ self.blend)
+
+    def weights(self) -> dict[str, Array]:
+        weights = {"blend": self.blend}
+        for index, part in enumerate(self.parts):
+            weights |= nested(f"member{index}", part.weights())
+        return weights
+
+    def restore(self, weights: Mapping[str, Array]) -> None:
+        self.blend = weights["blend"]
+        for index, part in enumerate(self.parts):
+            part.restore(under(f"member{index}", weights))
+
+    def _opinions(self, inputs: Inputs, origins: Array) -> tuple[Array, Prediction]:
+        """[origin, horizon, kind of member], and the mean of the networks."""
+        trees, *networks, ridge = (part.predict(inputs, origins) for part in self.parts)
+        mean = Prediction(*(np.mean(each, axis=0) for each in zip(*networks, strict=True)))
+        return np.stack([mean.change_mg_dl, trees.change_mg_dl, ridge.change_mg_dl], axis=2), mean
+
+
+FORECASTER = Ensemble

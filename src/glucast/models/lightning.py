@@ -1,0 +1,138 @@
+"""Training a network with Lightning."""
+
+import logging
+import warnings
+from collections.abc import Callable
+from copy import deepcopy
+from math import cos, inf, pi
+from typing import Any, cast
+
+import torch
+from pytorch_lightning import Callback, LightningModule, Trainer
+from pytorch_lightning.callbacks import EarlyStopping
+from pytorch_lightning.plugins.environments import LightningEnvironment
+from pytorch_lightning.utilities.exceptions import MisconfigurationException
+from torch import Tensor
+
+from glucast.errors import SettingsError
+from glucast.models.base import CHUNK, Machine
+from glucast.models.batches import Batch, Examples, FixedBatches, ShuffledBatches, Targets
+from glucast.models.network import Network
+from glucast.progress import progress
+from glucast.settings.base import refusal
+from glucast.settings.training import TrainingSettings
+
+for chatty in ("pytorch_lightning", "lightning_fabric"):
+    logging.getLogger(chatty).setLevel(logging.ERROR)
+
+MONITOR = "validation_loss"
+LEAST_BATCHES = 32  # in an epoch
+WARM_UP_SHARE = 0.15
+
+
+class NetworkModule(LightningModule):
+    def __init__(self, network: Network, settings: TrainingSettings, total_steps: int) -> None:
+        super().__init__()
+        self.network, self.settings, self.total_steps = network, settings, total_steps
+
+    def training_step(self, examples: tuple[Batch, Targets]) -> Tensor:
+        return self.network.loss(*examples)
+
+    def validation_step(self, examples: tuple[Batch, Targets]) -> None:
+        self.log(MONITOR, self.network.loss(*examples), batch_size=len(examples[1].low))
+
+    def configure_optimizers(self) -> Any:
+        settings = self.settings
+        options: dict[str, Any] = {
+            "lr": settings.learning_rate,
+            "weight_decay": settings.weight_decay,
+        }
+        if settings.optimizer == "rmsprop":
+            optimizer: torch.optim.Optimizer = torch.optim.RMSprop(
+                self.parameters(), alpha=0.9, **options
+            )
+        else:
+            # Lightning cannot clip a fused optimizer's gradients under mixed precision.
+            fused = self.trainer.precision == "32-true"
+            optimizer = torch.optim.AdamW(self.parameters(), fused=fused, **options)
+        if settings.schedule == "constant":
+            return optimizer
+        scheduler = torch.optim.lr_scheduler.LambdaLR(optimizer, self._one_cycle)
+        return [optimizer], [{"scheduler": scheduler, "interval": "step"}]
+
+    def _one_cycle(self, step: int) -> float:
+        done = (step + 0.5) / self.total_steps
+        if done < WARM_UP_SHARE:
+            return done / WARM_UP_SHARE
+        return (1 + cos(pi * (done - WARM_UP_SHARE) / (1 - WARM_UP_SHARE))) / 2
+
+
+class KeepBest(Callback):
+    """Ends the fit with the best epoch's weights, held in memory since a checkpoint is a pickle."""
+
+    def __init__(self) -> None:
+        self.loss = inf
+        self.state: dict[str, Any] | None = None
+
+    def on_validation_end(self, trainer: Trainer, module: LightningModule) -> None:
+        if (loss := float(trainer.callback_metrics[MONITOR])) < self.loss:
+            self.loss, self.state = loss, deepcopy(module.state_dict())
+
+    def on_fit_end(self, trainer: Trainer, module: LightningModule) -> None:
+        if self.state:
+            module.load_state_dict(self.state)
+
+
+class EpochProgress(Callback):
+    def __init__(self, advance: Callable[[], None]) -> None:
+        self.advance = advance
+
+    def on_train_epoch_end(self, trainer: Trainer, module: LightningModule) -> None:
+        self.advance()
+
+
+def train(
+    network: Network,
+    training: Examples,
+    validation: Examples,
+    settings: TrainingSettings,
+    machine: Machine,
+    seed: int,
+) -> None:
+    """Fit `network` in place. It comes back on the CPU, ready to forecast."""
+    windows = min(len(training), settings.windows_per_epoch or len(training))
+    batch_size = min(settings.batch_size, max(windows // LEAST_BATCHES, 16))
+    batches = ShuffledBatches(training, windows, batch_size, seed)
+    checked = validation.spaced(max(windows // 4, CHUNK))
+    checks = FixedBatches(validation, checked, CHUNK) if len(checked) else None
+    callbacks = [KeepBest(), EarlyStopping(MONITOR, patience=settings.patience)] if checks else []
+
+    with progress(machine.progress_label, settings.epochs) as advance, warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # Lightning's advice on loggers, loaders and idle GPUs
+        trainer = _trainer(machine, settings.epochs, [*callbacks, EpochProgress(advance)])
+        module = NetworkModule(network.train(), settings, settings.epochs * len(batches))
+        trainer.fit(module, batches, checks)
+    network.cpu().eval().zero_grad()
+    if not all(weights.isfinite().all() for weights in network.parameters()):
+        raise SettingsError("Training diverged. Lower this model's training.learning_rate.")
+
+
+def _trainer(machine: Machine, epochs: int, callbacks: list[Callback]) -> Trainer:
+    on_cuda = machine.accelerator != "cpu" and torch.cuda.is_available()
+    try:
+        return Trainer(
+            accelerator=machine.accelerator,
+            devices=[machine.device] if on_cuda else 1,
+            precision=cast(Any, machine.precision),
+            plugins=[LightningEnvironment()],  # one fit, one process, also under SLURM
+            max_epochs=epochs,
+            gradient_clip_val=1.0,
+            callbacks=callbacks,
+            num_sanity_val_steps=0,
+            logger=False,
+            enable_checkpointing=False,
+            enable_model_summary=False,
+            enable_progress_bar=False,
+        )
+    except MisconfigurationException as error:
+        raise refusal("compute.accelerator", str(error).strip()) from None

@@ -1,0 +1,34 @@
+"""Glucose stays where it is. The forecast that every other must beat."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from glucast.arrays import Array
+from glucast.models.base import (
+    ArrayForecaster,
+    Machine,
+    ModelSettings,
+    PersonalSettings,
+    Prediction,
+)
+from glucast.settings.inputs import InputSettings
+from glucast.signals.inputs import Inputs
+
+
+class PersistenceSettings(ModelSettings):
+    inputs: InputSettings = InputSettings(steps=2)
+    personal: PersonalSettings = PersonalSettings(method="none")
+
+
+class Persistence(ArrayForecaster[PersistenceSettings]):
+    Settings = PersistenceSettings
+
+    def fit(self, cohort: Sequence[Inputs], machine: Machine) -> None:
+        self.fitted = {}
+
+    def predict_chunk(self, inputs: Inputs, origins: Array) -> Prediction:
+        return Prediction(np.zeros((len(origins), len(self.steps_ahead)), np.float32))
+
+
+FORECASTER = Persistence

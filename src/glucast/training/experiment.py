@@ -1,0 +1,36 @@
+"""The pipeline's stages from features to forecasts, run in memory for studies and tests."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from glucast.signals.build import build_inputs
+from glucast.signals.inputs import Inputs
+from glucast.signals.timeline import Part, Timeline
+from glucast.training.forecasts import part_table
+from glucast.training.personal import personalize
+from glucast.training.population import fit_population
+from glucast.training.recipe import Recipe
+from glucast.training.trained import TrainedModel
+from glucast.training.workers import Workers, one_thread
+
+
+@dataclass(frozen=True)
+class Experiment:
+    model: TrainedModel
+    cohort: Sequence[Inputs]
+
+    def forecasts(self, part: Part = Part.TEST) -> pd.DataFrame:
+        with one_thread():
+            tables = [part_table(self.model, inputs, part) for inputs in self.cohort]
+        return pd.concat(tables, ignore_index=True)
+
+
+def run_experiment(
+    recipe: Recipe, patients: Sequence[Timeline], pool: Sequence[Timeline], workers: Workers
+) -> Experiment:
+    cohort = [build_inputs(timeline, recipe.model.inputs) for timeline in patients]
+    pooled = [build_inputs(timeline, recipe.model.inputs) for timeline in pool]
+    population = fit_population(recipe, pooled, workers)
+    return Experiment(personalize(population, cohort, pooled, workers), cohort)

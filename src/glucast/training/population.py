@@ -1,0 +1,60 @@
+"""One model for everybody, fitted and calibrated on the pool."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from glucast.errors import DataError
+from glucast.models.base import Forecaster, Machine
+from glucast.progress import counted
+from glucast.signals.inputs import Inputs
+from glucast.signals.timeline import Part
+from glucast.training.calibration import Calibration, Trial
+from glucast.training.recipe import Recipe
+from glucast.training.trained import TrainedModel, span_of
+from glucast.training.workers import Workers, one_thread
+
+
+def fit_population(recipe: Recipe, pool: Sequence[Inputs], workers: Workers) -> TrainedModel:
+    forecaster = recipe.forecaster()
+    if not any(has_training_targets(inputs, forecaster) for inputs in pool):
+        raise DataError(
+            "No patient has two readings a horizon apart in the pooled training data. "
+            "Add data, or change split (above all population_cutoff) or protocol.horizons_min."
+        )
+    members = forecaster.members()
+    alone = len(members) == 1  # then its own epochs are the better measure of progress
+    jobs = [
+        (member, pool, workers.machine(job, "epochs" if alone else None))
+        for job, member in enumerate(members)
+    ]
+    fitted = list(
+        counted(workers.map(_fitted, jobs, len(jobs)), None if alone else "members", len(jobs))
+    )
+    with one_thread():
+        forecaster = forecaster.assemble(fitted, pool)
+        trials = [trial for inputs in pool if (trial := Trial.on_validation(forecaster, inputs))]
+        calibration = Calibration.pooled(trials, recipe.warnings)
+    return TrainedModel(
+        recipe=recipe,
+        sees_future=_sight(pool[0]),
+        weights=forecaster.weights(),
+        calibration=calibration,
+        saw={inputs.patient: span_of(inputs.timeline) for inputs in pool},
+    )
+
+
+def has_training_targets(inputs: Inputs, forecaster: Forecaster[Any]) -> bool:
+    origins = inputs.timeline.origins(Part.TRAINING)
+    return bool(np.isfinite(inputs.changes(origins, forecaster.steps_ahead)).any())
+
+
+def _fitted(member: Forecaster[Any], pool: Sequence[Inputs], machine: Machine) -> Forecaster[Any]:
+    member.fit(pool, machine)
+    return member
+
+
+def _sight(inputs: Inputs) -> tuple[str, ...]:
+    random = ["windows were split at random"] if inputs.timeline.random_split else []
+    return (*inputs.sees_future, *random)
