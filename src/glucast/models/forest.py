@@ -14,7 +14,7 @@ BLOCK = 128  # rows at a time, so that the walk stays in the processor's cache
 
 
 def forest_arrays(booster: Any, depth: int) -> dict[str, Array]:
-    """The trees of a fitted scikit-learn `HistGradientBoosting` model, which has no public export."""
+    """The trees of a scikit-learn `HistGradientBoosting` model, which has no public export."""
     trees = [predictors[0].nodes for predictors in booster._predictors]
     feature = np.zeros((len(trees), 2**depth), np.int32)
     threshold = np.full((len(trees), 2**depth), np.inf)

@@ -17,7 +17,7 @@ class NarxSettings(NeuralSettings):
     hidden: tuple[PositiveInt, PositiveInt] = (20, 13)
     """Units in the two hidden layers."""
     loop: Literal["open", "closed"] = "open"
-    """Train one step ahead on true values, or on the network's own outputs. Forecasts are closed."""
+    """Train one step ahead on true values, or on its own outputs, as it forecasts."""
 
 
 class NarxNetwork(Network):

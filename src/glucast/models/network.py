@@ -39,7 +39,7 @@ def masked_mean(values: Tensor, known: Tensor) -> Tensor:
 
 
 class Network(nn.Module):
-    """A subclass adds layers and `forward(batch) -> Output`. Scalers are stored with the weights."""
+    """A subclass adds layers and `forward(batch) -> Output`. Scalers count as weights."""
 
     centre: Tensor
     scale: Tensor

@@ -1,4 +1,4 @@
-"""One wrapper that gives any forecaster's prediction an interval and a risk, from validation data."""
+"""One wrapper that gives any forecaster an interval and a risk, from validation data."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""Each patient's own fit, kept only where it beats the population model on their validation data."""
+"""Each patient's own fit, kept where it beats the population's on their validation data."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
