@@ -1,23 +1,34 @@
 """Write the headline metrics, the tables for `dvc plots`, and the report."""
 
-from html import escape
+import pandas as pd
 
 from glucast.evaluation.scores import FORMAT_VERSION
 from glucast.files import check_version, read_json, write_text
-from glucast.report.metrics import headline_metrics, metrics_text
+from glucast.report.index.build import report_page
+from glucast.report.index.results import Results
+from glucast.report.metrics import Scores, headline_metrics, metrics_text
 from glucast.report.plots import plot_tables
+from glucast.signals.timeline import load_timelines
 from glucast.workspace.layout import Workspace
 
 
 def run(workspace: Workspace) -> None:
     settings = workspace.settings()
-    scores = {model: read_json(workspace.scores(model)) for model in settings.pipeline.models}
-    for model, own in scores.items():
-        check_version(own, FORMAT_VERSION, workspace.scores(model))
-    deployed = settings.deployed_model if settings.deployed_model in scores else list(scores)[-1]
-
-    metrics = metrics_text(headline_metrics(scores))
-    write_text(workspace.reports / "metrics.json", metrics)
-    for name, table in plot_tables(scores, deployed).items():
+    results = Results(
+        settings=settings,
+        scores={model: _scores(workspace, model) for model in settings.pipeline.models},
+        timelines=list(load_timelines(workspace.timelines)),
+        validation=read_json(workspace.reports / "validation.json"),
+        promoted=read_json(workspace.root / "fingerprints/promoted.json"),
+    )
+    page = report_page(results, lambda model: pd.read_parquet(workspace.forecasts(model)))
+    write_text(workspace.reports / "index.html", page)
+    write_text(workspace.reports / "metrics.json", metrics_text(headline_metrics(results.scores)))
+    for name, table in plot_tables(results.scores, results.deployed).items():
         write_text(workspace.reports / "plots" / name, table)
-    write_text(workspace.reports / "index.html", f"<!doctype html><pre>{escape(metrics)}</pre>")
+
+
+def _scores(workspace: Workspace, model: str) -> Scores:
+    scores: Scores = read_json(workspace.scores(model))
+    check_version(scores, FORMAT_VERSION, workspace.scores(model))
+    return scores

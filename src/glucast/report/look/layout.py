@@ -39,13 +39,20 @@ def page(
 
 
 def choice(name: str, label: str, options: Mapping[str, str], chosen: str) -> Markup:
-    """A menu. An element with `data-when="name:value"` is shown only while that value is chosen."""
+    """A menu, whose value decides which of the elements marked by `when` are shown."""
     entries = (
         tag("option", text, value=value, selected="" if value == chosen else None)
         for value, text in options.items()
     )
     menu = tag("select", *entries, id=name, data_choice="", autocomplete="off")
     return tag("div", tag("label", label, for_=name), menu, class_="choice")
+
+
+def when(values: Mapping[str, object], at_first: Mapping[str, object]) -> Markup:
+    """Attributes that show an element only while the menus, by name, have these `values`."""
+    conditions = " ".join(f"{name}:{value}" for name, value in values.items())
+    shown = all(at_first[name] == value for name, value in values.items())
+    return Markup('data-when="{}"{}').format(conditions, "" if shown else " hidden")
 
 
 def section(title: object, *parts: object, id: str | None = None) -> Markup:

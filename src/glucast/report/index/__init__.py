@@ -1,0 +1,1 @@
+"""`reports/index.html`: one template for each section, and the figures behind them."""

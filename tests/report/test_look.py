@@ -1,0 +1,70 @@
+import re
+from itertools import pairwise
+
+import numpy as np
+import pytest
+
+from glucast.evaluation import grids
+from glucast.report.look import text
+from glucast.report.look.axes import Axis
+from glucast.report.look.error_grids import error_grid
+from glucast.report.look.layout import page, section, table
+from glucast.report.look.lines import Series, line_chart
+from glucast.report.look.rows import Bar, bar_chart, box_plot
+
+
+def test_numbers():
+    assert text.number(-1234.56) == "\N{MINUS SIGN}1,234.6"
+    assert text.number(-0.001) == "0.0"
+    assert text.glucose(180, 0) == '<span class="mg-dl">180</span><span class="mmol-l">10.0</span>'
+
+
+def test_every_part_escapes_plain_text():
+    name, axis = "<i>", Axis("<i>")
+    parts = (
+        table([name], [[name, name]]),
+        line_chart([Series(name, [1], [1])], axis, axis),
+        bar_chart([Bar(name, 1, mark='"><i>')], axis),
+        box_plot({name: [1]}, axis),
+    )
+    assert name not in page(name, section(name, *parts), subtitle=name, links={name: name})
+
+
+def test_a_glucose_axis_has_round_ticks_in_each_unit():
+    scale = Axis("", glucose=True).over([37.0, None])
+    in_mg_dl, in_mmol_l = scale.rules(vertical=False).split("mmol-l")
+    assert re.findall(">([0-9.]+)</text>", in_mg_dl) == ["0", "10", "20", "30", "40"]
+    assert re.findall(">([0-9.]+)</text>", in_mmol_l) == ["0", "0.5", "1", "1.5", "2"]
+    assert 'x1="90.08%"' in in_mmol_l  # 2 mmol/L is 36.032 of 40 mg/dL
+
+
+def test_a_line_breaks_at_a_missing_value():
+    chart = line_chart([Series("a", [0, 1, 2, 4], [0, 5, None, 10])], Axis("x"), Axis("y"))
+    assert 'd="M0.0 100.0h0L25.0 50.0M100.0 0.0h0"' in chart
+
+
+def test_a_box_spans_the_quartiles_and_an_outlier_stands_alone():
+    chart = box_plot({"a": [10, 20, 30, 40, 100], "empty": []}, Axis("x"))
+    assert '<rect x="20.0%" width="20.00%"' in chart
+    assert re.findall('<circle cx="(.*?)"', chart) == ["100.0%"]
+
+
+def test_a_point_lands_in_its_cell_of_the_grid():
+    density = grids.density(np.array([100.0, 700]), np.array([202.0, -5]))
+    figure = error_grid("clarke", {"density": density, "clarke": {}})
+    assert 'd="M20 39H21M79 79H80"' in figure  # 80 cells a side, counted from the top left
+
+
+def test_the_clarke_lines_drawn_are_the_borders_of_the_zones_scored():
+    for line in grids.CLARKE_LINES:
+        for start, end in pairwise(np.array(line)):
+            along = start + np.linspace(0.05, 0.95, 9)[:, None] * (end - start)
+            across = 1e-4 * (end - start)[::-1] * (1, -1)
+            one_side, other = (grids.clarke_zones(*(along + s * across).T) for s in (1, -1))
+            assert (one_side != other).all(), (start, end)
+
+
+@pytest.mark.parametrize("values", [[], [None], [0], [-3, 2]])
+def test_a_scale_always_has_room(values):
+    scale = Axis("").over(values)
+    assert scale.low <= 0 < scale.high

@@ -1,0 +1,170 @@
+import csv
+import json
+import re
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from markupsafe import Markup
+from rich.console import Console
+
+from glucast.errors import DataError
+from glucast.report.terminal import score_table
+from glucast.stages import report
+from tests.forecast_tables import patient_inputs, persistence
+from tests.report.runs import checked, halfway, reported, wave
+
+RAMPS = [patient_inputs(100 + slope * np.arange(40), f"p{slope}") for slope in (1, 2)]
+
+
+def metrics_of(workspace):
+    return json.loads((workspace.reports / "metrics.json").read_text())
+
+
+def words(workspace, section):
+    """A section's text in mg/dL, with every model's and horizon's part."""
+    page = (workspace.reports / "index.html").read_text()
+    markup = re.search(f'id="{section}">(.*?)</section>', page, re.DOTALL)[1]
+    return Markup(re.sub('<span class="mmol-l">.*?</span>', "", markup)).striptags()
+
+
+def printed(workspace, unit="mg/dL"):
+    console = Console(width=80, color_system=None)
+    with console.capture() as capture:
+        console.print(score_table(metrics_of(workspace), unit))
+    return " ".join(capture.get().split())
+
+
+def test_headline_figures_reach_metrics_plots_terminal_and_page(tmp_path):
+    workspace = reported(tmp_path, RAMPS)  # persistence misses by 6 and 12 at 30 minutes
+    figures = metrics_of(workspace)["persistence"]
+    assert [figures["30min"][key] for key in ("rmse", "mae", "n", "coverage")] == [9, 9, 68, 50]
+    assert (figures["60min"]["rmse"], figures["60min"]["n"]) == (18, 56)
+    with (workspace.reports / "plots/models.csv").open() as table:
+        assert list(csv.reader(table))[1:] == [["persistence", "9.0"], ["halfway", "4.5"]]
+    assert "halfway 4.50 9.00 100.0% no lows 0.00 persistence 9.00 18.00" in printed(workspace)
+    assert "persistence 0.50 1.00" in printed(workspace, "mmol/L")
+    assert "halfway RMSE 4.50 mg/dL at 30 minutes, 50.0% below persistence (9.00)" in words(
+        workspace, "best"
+    )
+
+
+def test_no_lows_give_no_rate(tmp_path):
+    workspace = reported(tmp_path, RAMPS)
+    assert metrics_of(workspace)["halfway"]["warnings"] == {
+        "events": 0,
+        "caught": 0,
+        "false_per_day": 0,
+    }
+    assert "With no lows there is no share caught" in words(workspace, "lows")
+
+
+def test_persistence_is_the_baseline_even_when_not_trained(tmp_path):
+    workspace = reported(tmp_path, RAMPS, {"shifted": lambda *given: persistence(*given) - 9})
+    assert "100.0% above persistence (9.00)" in words(workspace, "best")
+
+
+def test_a_model_that_saw_the_future_is_named_everywhere_and_never_best(tmp_path):
+    workspace = reported(tmp_path, RAMPS, leaky=["halfway"])
+    assert "both directions" in metrics_of(workspace)["halfway"]["sees_future"]
+    assert "sees_future" not in metrics_of(workspace)["persistence"]
+    assert "halfway saw the future" in printed(workspace)
+    assert "halfway (saw the future)" in (workspace.reports / "plots/horizons.csv").read_text()
+    assert "halfway saw the future: glucose is smoothed" in words(workspace, "trust")
+    assert "halfway" not in words(workspace, "best")
+
+
+def test_a_random_split_has_no_best_model_and_no_warnings(tmp_path):
+    dealt = [replace(i, timeline=replace(i.timeline, random_split=True)) for i in RAMPS]
+    workspace = reported(tmp_path, dealt, {"halfway": halfway}, leaky=["halfway"])
+    assert "Every model saw the future" in words(workspace, "best")
+    assert "warnings are not judged" in words(workspace, "lows")
+    assert "warnings" not in metrics_of(workspace)["halfway"]
+
+
+def test_one_patient_at_unusual_horizons(tmp_path):
+    workspace = reported(tmp_path, RAMPS[:1], horizons_min=(10, 90))
+    assert "at 10 minutes" in words(workspace, "best")
+    assert "With one patient there is no interval" in words(workspace, "best")
+    assert "10 min 90 min" in printed(workspace)
+
+
+def test_a_run_that_scores_nothing_says_so(tmp_path):
+    workspace = reported(tmp_path, [patient_inputs([100, 101, 102])])
+    assert metrics_of(workspace)["halfway"]["30min"]["n"] == 0
+    assert "Nothing was scored" in words(workspace, "best")
+
+
+def test_the_first_screen_names_simulation_and_patients_left_out(tmp_path):
+    patients = [checked("p1"), checked("p2"), checked("stuck", used=False)]
+    workspace = reported(tmp_path, RAMPS, validation={"source": "simulated", "patients": patients})
+    assert "Simulated data." in words(workspace, "trust")
+    assert "1 patient left out: stuck." in words(workspace, "trust")
+
+
+def test_transfer_gain_counts_the_fits_in_use(tmp_path):
+    # Population 20 for both; personal 17, which is kept, and 21, which is not.
+    assert "halfway20.0019.0018.501.50 (0.00 to 3.00)1 of 2" in words(
+        reported(tmp_path, RAMPS), "models"
+    )
+
+
+def test_changes_since_the_promoted_version(tmp_path):
+    first = reported(tmp_path / "first", RAMPS, {"mine": persistence})
+    promoted = {
+        "version": "v1.0.0",
+        "model": "mine",
+        "metrics": metrics_of(first),
+        "params": json.loads(first.params.read_text()),
+        "files": {"p1.csv": "ab" * 32, "p2.csv": "ab" * 32},
+    }
+    params = {"seed": 0, "compute": {"jobs": 1}, "models": {"mine": {"epochs": 3}}}
+    tuned = reported(tmp_path / "tuned", RAMPS, {"mine": halfway}, params=params, promoted=promoted)
+    assert "Error down by 4.50 mg/dL" in words(tuned, "since")
+    assert "1 setting, 0 data files" in words(tuned, "since")
+    assert "may differ" not in words(tuned, "since")
+    assert "models.mine.epochs null 3" in words(tuned, "changes")
+
+    promoted["files"] = {"p1.csv": "00", "gone.csv": "00"}
+    moved = reported(tmp_path / "moved", RAMPS, {"mine": persistence}, promoted=promoted)
+    assert "test points may differ" in words(moved, "since")
+    assert "added p2.csv 1 data file changed p1.csv 1 data file removed gone.csv" in words(
+        moved, "changes"
+    )
+
+    promoted |= {"files": None, "params": {"format_version": 0}}
+    unknown = reported(tmp_path / "unknown", RAMPS, {"mine": persistence}, promoted=promoted)
+    assert "unknown settings, unknown files" in words(unknown, "since")
+
+
+def test_models_no_longer_listed_are_not_reported(tmp_path):
+    reported(tmp_path, RAMPS)
+    workspace = reported(tmp_path, RAMPS, {"persistence": persistence})
+    assert list(metrics_of(workspace)) == ["persistence"]
+    assert "halfway" not in (workspace.reports / "index.html").read_text()
+
+
+def test_outputs_are_the_same_bytes_anywhere_and_git_sees_no_patient(tmp_path):
+    cohort = [wave("anna"), wave("bert", seed=1)]
+    here, there = reported(tmp_path / "here", cohort), reported(tmp_path / "there", cohort[::-1])
+    # Its list of files is the only input whose order the reversed cohort changes.
+    (there.reports / "validation.json").write_bytes((here.reports / "validation.json").read_bytes())
+    again = (
+        "import sys, pathlib; from glucast.stages import evaluate, report; "
+        "there = report.Workspace(pathlib.Path(sys.argv[1])); evaluate.run(there, 'halfway'); "
+        "assert not {'torch', 'scipy'} & set(sys.modules); report.run(there)"
+    )
+    subprocess.run([sys.executable, "-c", again, there.root], check=True)
+    in_git = [here.reports / "metrics.json", *(here.reports / "plots").iterdir()]
+    for path in (here.reports / "index.html", *in_git):
+        assert path.read_bytes() == (there.root / path.relative_to(here.root)).read_bytes()
+    assert not any("anna" in path.read_text() for path in in_git)
+
+
+def test_scores_in_an_unknown_format_are_refused(tmp_path):
+    workspace = reported(tmp_path, RAMPS)
+    workspace.scores("halfway").write_text('{"format_version": 99}')
+    with pytest.raises(DataError, match=r"halfway\.json: format version 99"):
+        report.run(workspace)
