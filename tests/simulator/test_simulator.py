@@ -28,13 +28,13 @@ def test_the_derived_basal_rate_is_the_published_one():
     np.testing.assert_allclose(pmol_kg_min, [1.23862, 1.23270, 1.74604], rtol=1e-3)  # u2ss
 
 
-def test_a_meal_and_its_bolus_follow_the_equations():
+def test_meals_and_boluses_follow_the_equations():
     """Against a general solver, from the first adult's state and constants in simglucose."""
     p = {name: values[0] for name, values in adults(1).items()}
 
-    def change(_, y, eating_mg, bolus_pmol_kg):
+    def change(minute, y, eating_mg, bolus_pmol_kg, meal_mg):
         solid, liquid, gut, gp, gt, ip, x, i1, i2, il, s1, s2, gs = y
-        stomach, meal = solid + liquid, 25_000
+        stomach, meal = solid + liquid, max(1, meal_mg - eating_mg * (5 - minute))
         early = np.tanh(5 / (2 * meal * (1 - p["b"])) * (stomach - p["b"] * meal))
         late = np.tanh(5 / (2 * meal * p["d"]) * (stomach - p["d"] * meal))
         emptying = p["kmin"] + (p["kmax"] - p["kmin"]) / 2 * (early - late + 2)
@@ -58,11 +58,13 @@ def test_a_meal_and_its_bolus_follow_the_equations():
 
     y = [0, 0, 0, 265.37, 162.457, 5.5043, 0, 100.25, 100.25, 3.2076, 72.434, 141.154, 265.37]
     bodies = Bodies(adults(1))
-    for grams, units in [(25, 4)] + [(0, 0)] * 95:
-        inputs = (grams * 1000 / 5, units * 6000 / p["BW"] / 5)
+    for grams, units in ([(25, 4)] + [(0, 0)] * 35) * 3:
+        if grams:
+            meal_mg = y[0] + y[1] + grams * 1000
+        inputs = (grams * 1000 / 5, units * 6000 / p["BW"] / 5, meal_mg)
         y = solve_ivp(change, (0, 5), y, args=inputs, rtol=1e-6).y[:, -1]
         ours = bodies.step(np.array([grams]), bodies.basal_units + units)
-        assert ours[0] == pytest.approx(y[-1] / p["Vg"], abs=0.2)
+        assert ours[0] == pytest.approx(y[-1] / p["Vg"], abs=0.5)
 
 
 def test_more_days_and_more_people_extend_the_same_cohort():

@@ -17,7 +17,7 @@ SOLID, LIQUID, GUT, PLASMA, TISSUE, UNDER_SKIN = range(6)
 DEPOT, MONOMER, PLASMA_INSULIN, LIVER_INSULIN, ON_UPTAKE, DELAY, ON_LIVER = range(6, 13)
 # The flows that drive it, per minute. ONE carries the constant terms.
 EATING, INFUSION, EMPTYING, NET_PRODUCTION, UPTAKE, ONE = range(13, 19)
-SIZE = ONE + 1
+STATES, SIZE = EATING, ONE + 1
 
 PMOL_PER_UNIT = 6000
 ABSORBED_SHARE = 0.9  # f
@@ -37,9 +37,10 @@ class Bodies:
         self._kp1 = p["EGPb"] + p["kp2"] * x[PLASMA] + p["kp3"] * p["Ib"]
         self._vm0 = (p["EGPb"] - BRAIN_MG_KG_MIN) * (p["Km0"] + x[TISSUE]) / x[TISSUE]
         rates = _linear_rates(p)
-        self._half_step = expm(rates * SLOT_MIN / 2)
-        self._full_step = expm(rates * SLOT_MIN)
-        self._meal_mg = np.ones_like(p["BW"])  # not 0, since emptying divides by it
+        # Only the state's rows: rounding in the others would disturb the flows.
+        self._half_step = expm(rates * SLOT_MIN / 2)[:, :STATES]
+        self._full_step = expm(rates * SLOT_MIN)[:, :STATES]
+        self._meal_mg = np.zeros_like(p["BW"])
 
     def step(self, eaten_g: Array, insulin_units: Array) -> Array:
         """Eat and infuse these amounts evenly over a slot. Returns mg/dL under the skin after."""
@@ -51,14 +52,15 @@ class Bodies:
             self._meal_mg = before_mg + 1000 * eaten_g
         x[EATING] = eaten_g * (1000 / SLOT_MIN)
         x[INFUSION] = insulin_units * (PMOL_PER_UNIT / SLOT_MIN) / self._p["BW"]
-        self._set_flows(at=x)
-        self._set_flows(at=np.matvec(self._half_step, x.T).T)
-        self._x = np.matvec(self._full_step, x.T).T
-        return self._x[UNDER_SKIN] / self._p["Vg"]
+        self._set_flows(x, self._meal_mg - 1000 * eaten_g)
+        self._set_flows(np.matvec(self._half_step, x.T).T, self._meal_mg - 500 * eaten_g)
+        x[:STATES] = np.matvec(self._full_step, x.T).T
+        return x[UNDER_SKIN] / self._p["Vg"]
 
-    def _set_flows(self, at: Array) -> None:
+    def _set_flows(self, at: Array, so_far_mg: Array) -> None:
+        """Set the non-linear flows for the state `at`, with this much of the meal eaten."""
         p, x = self._p, self._x
-        left = (at[SOLID] + at[LIQUID]) / self._meal_mg
+        left = (at[SOLID] + at[LIQUID]) / np.maximum(so_far_mg, 1)
         early = np.tanh(2.5 * (left - p["b"]) / (1 - p["b"]))
         late = np.tanh(2.5 * (left / p["d"] - 1))
         x[EMPTYING] = at[LIQUID] * (p["kmax"] + (p["kmax"] - p["kmin"]) / 2 * (early - late))

@@ -12,15 +12,15 @@ from glucast.arrays import Array
 from glucast.units import SLOT_MIN, SLOTS_PER_DAY, SLOTS_PER_HOUR
 
 MEAL_HOURS = np.array([7, 12.5, 19])
-MEAL_G = np.array([50, 70, 75])
+MEAL_G = np.array([60, 80, 90])
 MEAL_SIZE_CV = 0.1
 MEAL_TIME_SD_MIN = 20
-COUNTING_CV = 0.25
+COUNTING_CV = 0.3
 KCAL_PER_CARB_G = 9  # carbohydrate gives 4 kcal a gram, and about 45% of a meal's energy
 KCAL_CV = 0.15
 EATING_G_PER_SLOT = 25
 
-SENSITIVITY_CV = 0.12
+SENSITIVITY_CV = 0.2
 SENSITIVITY_MEMORY_SLOTS = 6 * SLOTS_PER_HOUR
 DAWN_HOUR, DAWN_DEPTH = 6, 0.1
 DRIFT_SD_MG_DL, DRIFT_MEMORY_SLOTS = 6.0, 12

@@ -13,7 +13,6 @@ from glucast.units import LOW_MG_DL, SLOT_MIN, SLOTS_PER_HOUR
 TARGET_MG_DL = 140
 MAX_CORRECTION_UNITS = 3.0
 PUMP_STEPS_PER_UNIT = 20
-BASAL_SHARE = 1.1  # of the rate that holds the model at its resting glucose, near 140 mg/dL
 RESCUE_G = 15
 RESCUE_EVERY_SLOTS = 20 // SLOT_MIN
 
@@ -30,7 +29,7 @@ class Diary(NamedTuple):
 def live(people: Adults, chance: Scenario) -> Diary:
     """Live through the scenario. Each decision rests on the reading of the slot before."""
     bodies = Bodies(people)
-    basal_units = _in_pump_steps(BASAL_SHARE * bodies.basal_units * SLOTS_PER_HOUR) / SLOTS_PER_HOUR
+    basal_units = _in_pump_steps(bodies.basal_units * SLOTS_PER_HOUR) / SLOTS_PER_HOUR
     glucose_mg_dl, bolus_units = np.zeros((2, *chance.eaten_g.shape))
     carbs_g = chance.counted_g.copy()
     anyone_eats = chance.counted_g.max(axis=1) > 0
