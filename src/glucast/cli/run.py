@@ -20,19 +20,11 @@ def run(
 
     Example: glucast run --models persistence,ridge --set split.test=0.25
     """
-    from glucast.orchestration.prefect_api import load_flow, prefect_api
-    from glucast.orchestration.session import open_session
+    from glucast.orchestration.flows import run_flow
+    from glucast.orchestration.summary import next_step
     from glucast.settings.edit import parse_assignment
 
     changes: dict[str, Any] = dict(map(parse_assignment, assignments or ()))
     if models is not None:
         changes["pipeline.models"] = [name.strip() for name in models.split(",") if name.strip()]
-
-    with open_session(changes) as session, prefect_api(session.workspace) as wait_for_prefect:
-        from glucast.orchestration.summary import next_step
-
-        retrain = load_flow(session.workspace, "retrain")
-        session.accept_settings()
-        wait_for_prefect()
-        retrain()
-        print(next_step(session.workspace))
+    print(next_step(run_flow("retrain", changes)))

@@ -1,6 +1,5 @@
 """`glucast schedule`: nightly retraining."""
 
-import os
 from typing import Annotated
 
 import typer
@@ -21,19 +20,9 @@ def schedule(
 
     Example: glucast schedule --cron "30 2 * * *" --timezone Europe/Berlin
     """
-    from glucast.orchestration.prefect_api import load_flow, prefect_api
-    from glucast.orchestration.session import open_session
-    from glucast.workspace.layout import Workspace
+    from glucast.orchestration.flows import run_flow, serve_nightly
 
-    workspace = Workspace.find()
-    os.chdir(workspace.root)  # Prefect finds a served flow by a relative path
     if once:
-        with open_session() as session, prefect_api(workspace) as wait_for_prefect:
-            nightly = load_flow(workspace, "nightly")
-            session.accept_settings()
-            wait_for_prefect()
-            nightly()
+        run_flow("nightly")
     else:
-        from glucast.orchestration.deployment import serve_nightly
-
-        serve_nightly(workspace, {"cron": cron, "timezone": timezone})
+        serve_nightly({"cron": cron, "timezone": timezone})

@@ -10,9 +10,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
-from importlib import import_module
 from pathlib import Path
-from typing import Any
 
 import httpx
 
@@ -47,17 +45,6 @@ def prefect_api(workspace: Workspace, with_scheduler: bool = False) -> Iterator[
             yield wait
         finally:
             _send_last_events()
-
-
-def load_flow(workspace: Workspace, name: str) -> Any:
-    """The flow `name` in the workspace's own `flows/name.py`."""
-    if not (workspace.root / "flows" / f"{name}.py").is_file():
-        raise GlucastError(f"{workspace.root}: flows/{name}.py is missing. Restore it with git.")
-    sys.path.insert(0, str(workspace.root))
-    try:
-        return getattr(import_module(f"flows.{name}"), name)
-    finally:
-        sys.path.remove(str(workspace.root))
 
 
 @contextmanager

@@ -50,9 +50,10 @@ def edited(text: str, changes: Mapping[str, Any]) -> str:
     yaml = YAML()
     yaml.preserve_quotes = True
     yaml.width = 4096
-    yaml.representer.add_representer(
-        type(None), lambda to, _: to.represent_scalar("tag:yaml.org,2002:null", "null")
-    )
+    # Set on this instance: `add_representer` would also change how DVC writes its files.
+    yaml.representer.yaml_representers = yaml.representer.yaml_representers | {
+        type(None): lambda to, _: to.represent_scalar("tag:yaml.org,2002:null", "null")
+    }
     if not isinstance(parse_yaml(text) or {}, Mapping):
         raise refusal("", "expected blocks of settings.")
     document = yaml.load(text) or CommentedMap()

@@ -1,0 +1,148 @@
+"""`glucast schedule`, through a real Prefect server, DVC remote and Nightscout site."""
+
+import os
+import signal
+from datetime import datetime
+
+import httpx
+import pytest
+
+from glucast.errors import SettingsError
+from glucast.files import read_json
+from glucast.record import Signal
+from glucast.registry.tags import Registry
+from glucast.settings.base import parse
+from glucast.settings.nightly import NightlySettings
+from glucast.workspace.git import git
+from glucast.workspace.layout import Workspace
+from tests.cohorts import small_cohort
+from tests.nightscout_server import NightscoutServer
+from tests.runs import ask_prefect, eventually, processes_in, said_to_run
+from tests.workspaces import DAYS, call, change, start
+
+TOKEN = "reader-0a1b2c3d4e5f"
+READINGS_A_DAY = 288
+
+
+def fits(workspace):
+    return {path: path.stat().st_mtime_ns for path in (workspace.state / "fits/ridge").iterdir()}
+
+
+def model_card(workspace):
+    return read_json(workspace.model("ridge") / "model.json")
+
+
+def forecast(workspace):
+    words = ("forecast", "data/raw/ann", "--patient", "ann", "--at", "2025-01-06 12:00", "--json")
+    return call(workspace, "glucast", *words).stdout
+
+
+def test_a_first_night_and_three_more(tiny_workspace, prefect_env, tmp_path):
+    workspace = tiny_workspace
+    events = small_cohort(4, DAYS + 1)[3].events
+    readings = events.loc[events["signal"] == Signal.GLUCOSE, "value"].round().tolist()
+
+    def night(**variables):
+        env = prefect_env | {"KIM_TOKEN": TOKEN} | variables
+        done = call(workspace, "glucast", "schedule", "--once", env=env)
+        assert done.stderr == ""
+        assert TOKEN not in done.stdout
+        assert git(workspace.root, "status", "--porcelain") == ""
+        return done.stdout
+
+    with NightscoutServer(TOKEN, page_limit=500) as site, NightscoutServer() as refusing:
+        site.add_readings(datetime(2025, 1, 1), readings[:-READINGS_A_DAY])
+        refusing.token = "one that nobody has"
+        sites = {"kim": {"url": site.url, "token_env": "KIM_TOKEN"}, "lee": {"url": refusing.url}}
+        split = {"test_days": 1, "validation_days": 1, "population_cutoff": "2025-01-05"}
+        change(workspace, {"nightly.sites": sites, "data.timezone": "UTC", "split": split})
+        call(workspace, "dvc", "remote", "add", "--default", "store", tmp_path / "remote")
+
+        said = night()
+        assert "lee: not updated" in said
+        assert set(model_card(workspace)["patients"]) == {"ann", "bob", "eve", "kim"}
+        assert Registry(workspace.root).promoted.name == "v1.0.0"
+
+        # Nothing new, and the site is down.
+        before, card, site.down = fits(workspace), model_card(workspace), True
+        said = night()
+        assert "kim: not updated" in said
+        assert said_to_run(said) <= {"report"}  # which now names the promoted version
+        assert len(Registry(workspace.root).versions) == 1
+
+        # One patient's new day.
+        site.down = False
+        site.add_readings(datetime(2025, 1, 1 + DAYS), readings[-READINGS_A_DAY:])
+        said = night()
+        assert f"kim: {READINGS_A_DAY} new items" in said
+        assert not {stage for stage in said_to_run(said) if stage.startswith("train")}
+        assert len(fits(workspace).items() - before.items()) == 1
+        patients = model_card(workspace)["patients"]
+        assert [name for name in patients if patients[name] != card["patients"][name]] == ["kim"]
+
+        # A worse candidate.
+        promoted, answer = Registry(workspace.root).promoted, forecast(workspace)
+        change(workspace, {"models.ridge": {"alpha": 1e6, "personal_alpha": 1e9}})
+        assert "refused" in night().lower()
+        assert (
+            Registry(workspace.root).promoted == promoted != Registry(workspace.root).versions[-1]
+        )
+
+    git(tmp_path, "clone", str(workspace.root), "clone")
+    clone = Workspace(tmp_path / "clone")
+    call(clone, "dvc", "pull")
+    assert forecast(workspace) == forecast(clone) == answer
+
+    files = (path for path in workspace.root.rglob("*") if path.is_file())
+    assert not [path for path in files if TOKEN.encode() in path.read_bytes()]
+    assert TOKEN not in git(workspace.root, "log", "--all", "--patch")
+    assert TOKEN not in str([ask_prefect(prefect_env, kind) for kind in ("logs", "task_runs")])
+
+
+def test_a_schedule_really_fires(tiny_workspace):
+    words = ("schedule", "--cron", "* * * * *", "--timezone", "Asia/Kolkata")
+    server = start(tiny_workspace, "glucast", *words)
+    try:
+        assert "Asia/Kolkata" in server.stdout.readline()
+        page = server.stdout.readline().split()[-1]
+        assert page.startswith("http://127.0.0.1:")
+        assert "<html" in httpx.get(page, follow_redirects=True, trust_env=False).text
+
+        def completed():
+            found = ask_prefect({"PREFECT_API_URL": f"{page}/api"}, "flow_runs")
+            return [run for run in found if run["auto_scheduled"] and run["end_time"]]
+
+        eventually(completed, seconds=400, pause_s=2)
+        assert [run["state_type"] for run in completed()] == ["COMPLETED"]
+        assert Registry(tiny_workspace.root).promoted
+    finally:
+        os.killpg(server.pid, signal.SIGINT)
+        _, errors = server.communicate()
+    assert "Traceback" not in errors
+    eventually(lambda: not processes_in(tiny_workspace))
+
+
+@pytest.mark.parametrize(
+    ("option", "value", "key"),
+    [("--cron", "at night", "nightly.cron"), ("--timezone", "Mars/Olympus", "nightly.timezone")],
+)
+def test_a_bad_schedule_is_refused(tiny_workspace, prefect_env, option, value, key):
+    done = call(tiny_workspace, "glucast", "schedule", option, value, status=2, env=prefect_env)
+    assert key in done.stderr
+
+
+@pytest.mark.parametrize(
+    "sites",
+    [
+        {"kim": f"https://localhost/?token={TOKEN}"},
+        {"kim": {"url": f"https://localhost/?token={TOKEN}"}},
+        {"kim": {"url": f"https://{TOKEN}@localhost"}},
+        {"kim": {"url": "https://localhost", "token_env": TOKEN}},
+        {"kim": {"url": "https://localhost", "token": TOKEN}},
+        {"../kim": {"url": "https://localhost"}},
+    ],
+)
+def test_a_token_or_a_path_in_the_settings_is_refused_and_not_repeated(sites):
+    with pytest.raises(SettingsError, match=r"nightly\.sites") as refused:
+        parse(NightlySettings, {"sites": sites}, "nightly")
+    assert TOKEN not in str(refused.value)

@@ -1,0 +1,133 @@
+"""Whatever cuts a run short, the promoted model loads and the next run puts everything right."""
+
+import os
+import shutil
+import signal
+import subprocess
+from dataclasses import dataclass
+
+import pytest
+
+from glucast.errors import CheckFailed
+from glucast.registry.gate import review_candidate
+from glucast.registry.loading import load_version
+from glucast.registry.tags import Registry
+from glucast.workspace.git import git
+from glucast.workspace.layout import Workspace
+from tests.runs import eventually, fault, lock_entries, processes_in, ran, said_to_run
+from tests.workspaces import BIN, DAYS, PATIENTS, call, change, copy_of, extend, reproduce, start
+
+pytestmark = pytest.mark.xdist_group("recovery")
+
+EACH_STAGE = (
+    *("fingerprint", "ingest", "validate", "prepare"),
+    *(f"{stage}@ridge" for stage in ("features", "train", "personalize", "forecast", "evaluate")),
+    "report",
+)
+
+
+@dataclass
+class Night:
+    before: Workspace  # with a promoted model, and new data that makes every stage stale
+    undisturbed: dict
+
+
+@pytest.fixture(scope="module")
+def night(tiny_original, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("night")
+    before = copy_of(tiny_original, folder / "before")
+    assert review_candidate(before).outcome == "promoted"
+    extend(before, "ann", DAYS + 1)
+    after = copy_of(before, folder / "after")
+    reproduce(after)
+    return Night(before, lock_entries(after))
+
+
+@pytest.fixture
+def workspace(night, tmp_path):
+    return copy_of(night.before, tmp_path / "study")
+
+
+def assert_promoted_model_loads(workspace):
+    model = load_version(workspace.root, Registry(workspace.root).promoted)
+    assert sorted(model.patients) == sorted(PATIENTS)
+
+
+def test_a_kill_at_each_stage(workspace, night, prefect_env, tmp_path):
+    for stage in EACH_STAGE:
+        server = {} if stage == "prepare" else prefect_env  # once with the run's own server
+        env = server | fault(stage, "kill-run", tmp_path / "tries")
+        call(workspace, "glucast", "run", status=-signal.SIGKILL, env=env)
+        eventually(lambda: not processes_in(workspace))
+        assert_promoted_model_loads(workspace)
+
+    assert said_to_run(call(workspace, "glucast", "run").stdout) == {"report"}
+    assert lock_entries(workspace) == night.undisturbed
+    assert not list(workspace.root.glob("[dmr]*/**/*.partial"))
+
+
+def test_locks_that_a_kill_left_are_cleared(workspace, night, prefect_env):
+    # The id of the dead process is in use again, here by this very test.
+    claim = f'{{"write": {{"{workspace.records}": {{"pid": {os.getpid()}, "cmd": "dvc"}}}}}}'
+    (workspace.root / ".dvc/tmp/rwlock").write_text(claim)
+    (workspace.root / ".git/index.lock").touch()
+    call(workspace, "glucast", "schedule", "--once", env=prefect_env)
+    assert lock_entries(workspace) == night.undisturbed
+    assert git(workspace.root, "status", "--porcelain") == ""
+
+
+def test_two_runs_at_once_take_turns(workspace, night, prefect_env):
+    runs = [start(workspace, "glucast", "run", env=prefect_env) for _ in range(2)]
+    outputs = sorted((run.communicate() for run in runs), key=lambda output: output[1])
+    assert [run.returncode for run in runs] == [0, 0]
+    assert "train@ridge" in said_to_run(outputs[0][0])
+    assert "Nothing to do" in outputs[1][0]
+    assert "Waiting" in outputs[1][1]
+    assert lock_entries(workspace) == night.undisturbed
+    assert_promoted_model_loads(workspace)
+
+
+def test_settings_edited_under_a_stage_do_not_poison_the_cache(
+    tiny_workspace, tmp_path, monkeypatch
+):
+    change(tiny_workspace, {"models.ridge.alpha": 3000})
+    for name, value in fault("train@ridge", "edit-once", tmp_path / "tries").items():
+        monkeypatch.setenv(name, value)
+    with pytest.raises(CheckFailed, match="changed while it ran"):
+        reproduce(tiny_workspace)
+    assert "train@ridge" in ran(reproduce(tiny_workspace))
+
+
+# On a small disk of its own: runs with so many bytes free, then one with room. $1 is the workspace.
+FILL_AND_RUN = """
+mkdir disk && mount -t tmpfs -o size=64m tmpfs disk && cp -a "$1" disk/study && cd disk/study || exit
+for free in $FREE; do
+  cat /dev/zero > ../filler 2> /dev/null
+  truncate --size "-$free" ../filler
+  [ "$free" = 0 ] && url= || url=$SHARED_SERVER
+  PREFECT_API_URL=$url "$GLUCAST" run > /dev/null
+  echo "$?"
+  rm ../filler
+done
+cp -a . ../../full && PREFECT_API_URL=$SHARED_SERVER "$GLUCAST" run >&2 && cp -a . ../../mended
+"""
+
+
+def test_a_full_disk(workspace, night, prefect_env, tmp_path):
+    unshare = ["unshare", "--map-root-user", "--mount"]
+    if not shutil.which("unshare") or subprocess.run([*unshare, "true"]).returncode:
+        pytest.skip("needs a mount namespace, for a small disk to fill")
+    free = ("0", "40K", "600K", "900K")
+    variables = {"GLUCAST": str(BIN / "glucast"), "SHARED_SERVER": prefect_env["PREFECT_API_URL"]}
+    done = subprocess.run(
+        [*unshare, "sh", "-c", FILL_AND_RUN, "sh", workspace.root],
+        cwd=tmp_path,
+        env=os.environ | prefect_env | variables | {"FREE": " ".join(free)},
+        capture_output=True,
+        text=True,
+    )
+    assert (done.returncode, done.stdout.split()) == (0, ["2"] * len(free)), done.stderr
+    assert done.stderr.count("No space left on device") == len(free)
+    assert "Traceback" not in done.stderr
+    assert_promoted_model_loads(Workspace(tmp_path / "full"))
+    assert lock_entries(Workspace(tmp_path / "mended")) == night.undisturbed

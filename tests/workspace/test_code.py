@@ -1,0 +1,46 @@
+import subprocess
+import sys
+
+import pytest
+
+from glucast.stages.fingerprint import MODEL_STAGES, SHARED_STAGES
+from glucast.workspace.code import closure, fingerprint
+from tests.workspaces import copy_of
+
+LIST_IMPORTS = """
+import importlib, sys
+from glucast.workspace.layout import Workspace
+importlib.import_module(f"glucast.stages.{sys.argv[1]}").run(Workspace.find(), *sys.argv[2:])
+print(*sys.modules)
+"""
+
+
+@pytest.fixture(scope="module")
+def workspace(tiny_original, tmp_path_factory):
+    return copy_of(tiny_original, tmp_path_factory.mktemp("code") / "study")
+
+
+def loaded_by(workspace, *words):
+    command = [sys.executable, "-c", LIST_IMPORTS, *words]
+    return set(subprocess.check_output(command, cwd=workspace.root, text=True).split())
+
+
+@pytest.mark.parametrize("stage", [*SHARED_STAGES, *MODEL_STAGES])
+def test_a_fingerprint_covers_every_module_that_its_stage_really_loads(workspace, stage):
+    for_a_model = stage in (*MODEL_STAGES, "evaluate")
+    loaded = loaded_by(workspace, stage, *["ridge"] * for_a_model)
+    own_module = ["glucast.models.ridge"] * (stage in MODEL_STAGES)
+    files, _ = closure([f"glucast.stages.{stage}", *own_module])
+    assert {module for module in loaded if module.startswith("glucast")} <= set(files)
+    assert "prefect" not in loaded
+
+
+def test_the_fingerprint_stage_loads_nothing_slow(workspace):
+    assert not {"torch", "pandas", "prefect", "dvc"} & loaded_by(workspace, "fingerprint")
+
+
+def test_imports_inside_functions_count_and_local_tags_do_not():
+    libraries = fingerprint(["glucast.models.lstm"])["libraries"]
+    assert {"torch", "pytorch-lightning"} <= set(libraries)
+    assert "+" not in libraries["torch"]
+    assert "torch" not in fingerprint(["glucast.stages.train", "glucast.models.ridge"])["libraries"]
