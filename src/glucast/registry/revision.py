@@ -6,19 +6,23 @@ from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, Self
 
 from ruamel.yaml import YAML
 from ruamel.yaml.error import YAMLError
 
 from glucast.errors import DataError
 from glucast.registry.store import FOLDER_SUFFIX, Store, Unavailable
-from glucast.settings.base import parse
+from glucast.registry.tags import Registry, Version
+from glucast.settings.base import parse, suggestion
 from glucast.settings.schema import Settings
-from glucast.workspace.git import GitError, git_bytes
+from glucast.workspace.git import GitError, git, git_bytes
 from glucast.workspace.layout import Workspace
 
+WORKSPACE = "workspace"  # as in DVC, the name of what is not committed
+
 RAW = "data/raw"
+FINGERPRINTS = "fingerprints"
 METRICS = "reports/metrics.json"
 VALIDATION = "reports/validation.json"
 RUN_RECORD = "reports/run.json"
@@ -30,7 +34,21 @@ class Revision:
     ) -> None:
         self.workspace = workspace
         self.commit = commit
+        self.version: Version | None = None
         self.store = store or Store(workspace.root)
+
+    @classmethod
+    def of(cls, workspace: Workspace, version: Version) -> Self:
+        revision = cls(workspace, version.tag.commit)
+        revision.version = version
+        return revision
+
+    @classmethod
+    def named(cls, workspace: Workspace, version: str | None) -> Self:
+        """A version, or without one the workspace as it stands."""
+        if version is None or version == WORKSPACE:
+            return cls(workspace)
+        return cls.of(workspace, Registry(workspace.root).named(version))
 
     def label(self, path: str) -> str:
         return f"{path} at {self.commit[:7]}" if self.commit else path
@@ -46,6 +64,11 @@ class Revision:
             return (self.workspace.root / path).read_bytes()
         except (GitError, FileNotFoundError):
             return None
+
+    def tracked_under(self, path: str) -> list[str]:
+        """The files that git keeps at or under `path`."""
+        listed = ("ls-tree", "-r", "--name-only", self.commit) if self.commit else ("ls-files",)
+        return git(self.workspace.root, *listed, "-z", "--", path).split("\0")[:-1]
 
     def document(self, path: str) -> dict[str, Any]:
         """A JSON or YAML file that git keeps. Empty if it is not there."""
@@ -84,7 +107,10 @@ class Revision:
             return group in declared
 
         locked = self.document("dvc.lock").get("stages", {})
-        return {name: locked[name] for name in sorted(locked) if in_pipeline(name)}
+        # Stages that run side by side are locked as they finish, so dvc.yaml gives the order.
+        order = {group: index for index, group in enumerate(declared)}
+        names = sorted(filter(in_pipeline, locked), key=lambda n: (order[n.partition("@")[0]], n))
+        return {name: locked[name] for name in names}
 
     @cached_property
     def outputs(self) -> dict[str, str]:
@@ -97,6 +123,50 @@ class Revision:
             for out in owner.get("outs", ())
             if "md5" in out
         }
+
+    def chain(self, model: str) -> dict[str, Any]:
+        """The stages that lead from raw data to one model's scores."""
+        wanted = [PurePosixPath(self.relative(self.workspace.scores(model)))]
+        chain = {}
+        for name, stage in reversed(self.stages.items()):
+            outs = [out["path"] for out in stage.get("outs", ()) if out["path"] != FINGERPRINTS]
+            if any(path.is_relative_to(out) for path in wanted for out in outs):
+                chain[name] = stage
+                wanted += [PurePosixPath(dep["path"]) for dep in stage.get("deps", ())]
+        return dict(reversed(chain.items()))
+
+    def fingerprint(self, stage: str) -> dict[str, Any]:
+        """The hash of a stage's code, and the versions of its libraries."""
+        paths = (dependency["path"] for dependency in self.stages[stage].get("deps", ()))
+        path = next((path for path in paths if path.startswith(f"{FINGERPRINTS}/")), None)
+        return self.document(path) if path else {}
+
+    def require_run(self) -> None:
+        if not self.stages:
+            raise DataError(
+                f"{self.label('dvc.lock')}: no run is recorded. Start with `glucast run`."
+            )
+
+    def stale_settings(self) -> list[str]:
+        """Where `params.yaml` asks for something other than what was run."""
+        faults = {}
+        for stage in self.stages.values():
+            for key, ran in stage.get("params", {}).get("params.yaml", {}).items():
+                now: Any = self.params
+                for part in key.split("."):
+                    now = now.get(part) if isinstance(now, dict) else None
+                for inner, was, is_ in changed_values(ran, now, key):
+                    faults[inner] = f"params.yaml: {inner} is {is_}, but the run had {was}."
+        return list(faults.values())
+
+    def model_folder(self, model: str) -> str:
+        """The path of a model that the pipeline has fitted."""
+        folder = self.relative(self.workspace.model(model))
+        if folder not in self.outputs:
+            fitted = [PurePosixPath(p).name for p in self.outputs if p.startswith("models/")]
+            hint = suggestion(model, fitted) if fitted else "Fit one with `glucast run`."
+            raise DataError(f"{self.label('dvc.lock')}: no model {model!r} is fitted. {hint}")
+        return folder
 
     def listing(self, path: str) -> dict[str, str]:
         """The hash of each file at or under `path`, by its path from the workspace's root."""
@@ -129,4 +199,16 @@ class Revision:
             self.store.checked(md5, self.label(name))
         with TemporaryDirectory(prefix="glucast-") as scratch:
             self.store.unpack(listing, Path(scratch), self.label(path))
+            Path(scratch, path).mkdir(parents=True, exist_ok=True)  # it may hold no file
             yield Path(scratch, path)
+
+
+def changed_values(before: Any, after: Any, key: str = "") -> Iterator[tuple[str, str, str]]:
+    """Each dotted key at which two nested settings differ, with both values as JSON."""
+    if isinstance(before, dict) and isinstance(after, dict):
+        for inner in before | after:
+            yield from changed_values(
+                before.get(inner), after.get(inner), f"{key}.{inner}" if key else inner
+            )
+    elif before != after:
+        yield key, json.dumps(before, ensure_ascii=False), json.dumps(after, ensure_ascii=False)

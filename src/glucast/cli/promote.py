@@ -1,0 +1,42 @@
+"""`glucast promote`: take a model through the gate."""
+
+from typing import Annotated
+
+import typer
+
+
+def promote(
+    version: Annotated[
+        str | None, typer.Argument(help="A registered version. By default, the latest run.")
+    ] = None,
+    force: Annotated[
+        bool, typer.Option("--force", help="Override the gate. The override is recorded.")
+    ] = False,
+    reason: Annotated[str | None, typer.Option(metavar="TEXT", help="Why, for the record.")] = None,
+) -> None:
+    """Commit and register the latest run's model, and promote it if it passes the gate.
+
+    Example: glucast promote --reason "Adds the March cohort"
+    """
+    from glucast.errors import CheckFailed
+    from glucast.registry.gate import CAUSAL, decide, register_candidate
+    from glucast.registry.promotion import commit_latest_run
+    from glucast.registry.tags import Registry
+    from glucast.stages.fingerprint import code_fingerprints
+    from glucast.workspace.layout import Workspace
+    from glucast.workspace.lock import exclusive
+
+    workspace = Workspace.find()
+    with exclusive(workspace):
+        registry = Registry(workspace.root)
+        if version:
+            candidate = registry.named(version)
+        else:
+            commit_latest_run(workspace, code_fingerprints(workspace.settings()))
+            candidate = register_candidate(workspace, registry)
+        decision = decide(workspace, registry, candidate, force=force, reason=reason)
+    print(decision.text)
+    if CAUSAL in decision.failed:
+        raise CheckFailed("A model that saw the future cannot be promoted, even with --force.")
+    if decision.outcome == "refused":
+        raise CheckFailed(f"To override the gate: glucast promote {decision.version} --force")

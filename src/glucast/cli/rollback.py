@@ -1,0 +1,24 @@
+"""`glucast rollback`: go back to a version that was promoted before."""
+
+from typing import Annotated
+
+import typer
+
+
+def rollback(
+    version: Annotated[
+        str | None, typer.Argument(help="By default, the one promoted before the present one.")
+    ] = None,
+    reason: Annotated[str | None, typer.Option(metavar="TEXT", help="Why, for the record.")] = None,
+) -> None:
+    """Go back to a version that was promoted before. No working file changes.
+
+    Example: glucast rollback --reason "Misses lows at night"
+    """
+    from glucast.registry.promotion import roll_back
+    from glucast.workspace.layout import Workspace
+    from glucast.workspace.lock import exclusive
+
+    workspace = Workspace.find()
+    with exclusive(workspace):
+        print(roll_back(workspace, version, reason))

@@ -1,0 +1,46 @@
+"""The revision that `glucast compare` measures against."""
+
+from pathlib import Path
+
+from glucast.errors import GlucastError
+from glucast.registry.revision import METRICS, RAW
+from glucast.registry.tags import Registry
+from glucast.workspace.git import GitError, git, succeeds
+
+RESULTS = ("params.yaml", METRICS, f"{RAW}.dvc")
+MAIN_BRANCHES = ("origin/HEAD", "main", "master", "origin/main", "origin/master")
+
+
+def base_commit(root: Path, name: str | None) -> tuple[str, str]:
+    """The commit that a git revision or a version stands for, and what to call it."""
+    if name is None:
+        name = _default_base(root)
+    commit = _commit(root, name)
+    if commit is None and (version := Registry(root).find(name)):
+        commit, name = version.tag.commit, version.name
+    if commit is None:
+        raise GlucastError(
+            f"{name!r}: neither a git revision nor a version. A shallow clone needs "
+            "`git fetch --unshallow --tags` first."
+        )
+    return commit, commit[:7] if commit.startswith(name) else f"{name} ({commit[:7]})"
+
+
+def _default_base(root: Path) -> str:
+    """The last commit if results are uncommitted, else the branch point, else the last results."""
+    if git(root, "status", "--porcelain", "--", *RESULTS):
+        return "HEAD"
+    if main := next((name for name in MAIN_BRANCHES if _commit(root, name)), None):
+        on_main = git(root, "branch", "--show-current") in MAIN_BRANCHES
+        if not on_main and not succeeds(root, "merge-base", "--is-ancestor", "HEAD", main):
+            return git(root, "merge-base", "HEAD", main)
+    last = git(root, "log", "-1", "--first-parent", "--format=%H", "--", *RESULTS)
+    had_results = last and succeeds(root, "cat-file", "-e", f"{last}^:./{METRICS}")
+    return git(root, "rev-parse", f"{last}^") if had_results else "HEAD"
+
+
+def _commit(root: Path, name: str) -> str | None:
+    try:
+        return git(root, "rev-parse", "--verify", "--end-of-options", f"{name}^{{commit}}")
+    except GitError:
+        return None

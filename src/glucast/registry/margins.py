@@ -1,0 +1,76 @@
+"""What "no worse" means, for the gate and for `glucast compare` alike."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from statistics import fmean
+from typing import Any, TypeAlias
+
+from glucast.report.metrics import horizons_of
+from glucast.settings.schema import Settings
+
+Figures: TypeAlias = Mapping[str, Any]  # laid out as one model's entry in metrics.json
+NOMINAL_COVERAGE_PCT = 90
+
+
+@dataclass(frozen=True)
+class Check:
+    name: str
+    passed: bool
+    text: str
+
+
+def figures_of(scores: Mapping[str, Any]) -> Figures:
+    """The figures that the checks read, from a model's full scores."""
+    warnings = scores["warnings"]
+    return {
+        **{
+            key: {name: own[name] for name in ("n", "rmse", "mae", "coverage")}
+            for key, own in scores["horizons"].items()
+        },
+        "warnings": warnings
+        and {name: warnings[name] for name in ("events", "caught", "false_per_day")},
+    }
+
+
+def shared_horizons(new: Figures, old: Figures) -> list[str]:
+    """Keys such as "30min" under which both have scored points."""
+    keys = [f"{horizon}min" for horizon in sorted(horizons_of(new))]
+    return [key for key in keys if key in old and new[key]["n"] and old[key]["n"]]
+
+
+def beats_persistence(new: Figures, persistence: Figures) -> Iterator[Check]:
+    for key in shared_horizons(new, persistence):
+        ours, theirs = new[key]["rmse"], persistence[key]["rmse"]
+        text = f"RMSE {ours:.2f} mg/dL, against {theirs:.2f}"
+        yield Check(f"Beats persistence at {key[:-3]} min", ours < theirs, text)
+
+
+def no_worse(new: Figures, old: Figures, settings: Settings) -> Iterator[Check]:
+    gate = settings.gate
+    keys = shared_horizons(new, old)
+    for key in keys:
+        ours, theirs = new[key]["rmse"], old[key]["rmse"]
+        limit = theirs * (1 + gate.rmse_margin)
+        text = f"RMSE {ours:.2f} mg/dL, against {theirs:.2f}; at most {limit:.2f} allowed"
+        yield Check(f"Error at {key[:-3]} min", ours <= limit, text)
+
+    if keys:
+        ours, theirs = (fmean(side[key]["coverage"] for key in keys) for side in (new, old))
+        slack = abs(theirs - NOMINAL_COVERAGE_PCT) + 100 * gate.coverage_margin
+        low, high = max(NOMINAL_COVERAGE_PCT - slack, 0), min(NOMINAL_COVERAGE_PCT + slack, 100)
+        text = f"{ours:.1f}%, against {theirs:.1f}%; {low:.1f}% to {high:.1f}% allowed"
+        yield Check("Coverage", low <= ours <= high, text)
+
+    if keys and new.get("warnings") and old.get("warnings"):
+        yield from _warnings_no_worse(new["warnings"], old["warnings"], settings)
+
+
+def _warnings_no_worse(new: Figures, old: Figures, settings: Settings) -> Iterator[Check]:
+    if events := new["events"]:
+        least = max(old["caught"] - max(1, int(settings.gate.caught_margin * events)), 0)
+        text = f"{new['caught']} of {events}, against {old['caught']}; at least {least} needed"
+        yield Check("Lows caught", new["caught"] >= least, text)
+    ours, theirs = new["false_per_day"], old["false_per_day"]
+    limit = max(theirs, settings.warnings.false_per_day) + settings.gate.false_per_day_margin
+    text = f"{ours:.2f} a day, against {theirs:.2f}; at most {limit:.2f} allowed"
+    yield Check("False warnings", ours <= limit, text)
