@@ -1,6 +1,8 @@
 """Blood glucose forecasters that never see the future."""
 
 import os
+from importlib import import_module
+from typing import Any
 
 # Each library reads its switch on import, so these are set before any of them loads.
 os.environ.update(
@@ -9,3 +11,12 @@ os.environ.update(
     DVC_NO_ANALYTICS="1",
     GX_ANALYTICS_ENABLED="false",
 )
+
+__all__ = ["load_model", "read"]
+
+
+def __getattr__(name: str) -> Any:
+    # Loaded on first use: `import glucast` stays instant, and the API is no stage's input.
+    if name in __all__:
+        return getattr(import_module("glucast.api"), name)
+    raise AttributeError(f"module 'glucast' has no attribute {name!r}")

@@ -1,16 +1,16 @@
 """Registering a candidate, judging it against the promoted version, and recording the decision."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack
 from dataclasses import replace
 
 from glucast.errors import DataError
 from glucast.registry.decision import Decision, Outcome
+from glucast.registry.loading import load_version
 from glucast.registry.margins import Check, Figures, beats_persistence, no_worse, shared_horizons
 from glucast.registry.revision import Revision
 from glucast.registry.store import digest
 from glucast.registry.tags import Registry, Version
-from glucast.registry.trial import Entrant, hold_trial
+from glucast.registry.trial import hold_trial
 from glucast.settings.schema import Settings
 from glucast.signals.timeline import load_timelines
 from glucast.workspace.git import git
@@ -64,26 +64,21 @@ def decide(
 
 
 def _judge(workspace: Workspace, registry: Registry, version: Version) -> Decision:
-    latest = Revision(workspace)
     refused = _decision(registry, version, "refused")
-    with ExitStack() as folders:
-
-        def enter(version: Version) -> Entrant:
-            revision = Revision.of(workspace, version)
-            folder = revision.stored_folder(revision.model_folder(version.model))
-            return Entrant.load(folders.enter_context(folder))
-
-        entrants = {"candidate": enter(version)}
-        if seen := entrants["candidate"].model.sees_future:
-            return replace(refused, checks=[Check(CAUSAL, False, "; ".join(seen))])
-        checks = [Check(CAUSAL, True, "by the causal protocol")]
-        if registry.promoted:
-            try:
-                entrants["promoted"] = enter(registry.promoted)
-            except DataError as error:
-                checks.append(Check("The promoted version loads", False, str(error)))
-        stored = folders.enter_context(latest.stored_folder(latest.relative(workspace.timelines)))
-        trial = hold_trial(entrants, load_timelines(stored), latest.settings.gate)
+    models = {"candidate": load_version(workspace.root, version)}
+    candidate = models["candidate"]
+    if candidate.sees_future or candidate.recipe.protocol.name != "causal":
+        sight = "; ".join(candidate.sees_future) or "fitted under the published protocol"
+        return replace(refused, checks=[Check(CAUSAL, False, sight)])
+    checks = [Check(CAUSAL, True, "fitted under the causal protocol")]
+    if registry.promoted:
+        try:
+            models["promoted"] = load_version(workspace.root, registry.promoted)
+        except DataError as error:
+            checks.append(Check("The promoted version loads", False, str(error)))
+    latest = Revision(workspace)
+    with latest.stored_folder(latest.relative(workspace.timelines)) as folder:
+        trial = hold_trial(models, load_timelines(folder), latest.settings.gate)
     checks += _checks(trial.figures, latest.settings)
     return replace(refused, checks=checks, figures=trial.figures, drift=trial.drift)
 

@@ -5,6 +5,7 @@ from typing import Any
 
 from glucast.errors import CheckFailed, GlucastError
 from glucast.registry.integrity import verify_revision
+from glucast.registry.loading import load_version
 from glucast.registry.revision import Revision
 from glucast.registry.tags import Registry
 from glucast.registry.text import printable, shortened
@@ -49,8 +50,8 @@ def roll_back(workspace: Workspace, name: str | None, reason: str | None) -> str
             f"{target.name} was never promoted. `glucast promote {target.name}` takes it "
             "through the gate."
         )
-    with Revision.of(workspace, target).stored_folder(f"models/{target.model}"):
-        summary = f"Rolled back to {target.name} ({target.model})"
-        summary += f" from {current.name}." if current else "."
-        registry.promote(target, summary, action="rollback", reason=reason)
+    load_version(workspace.root, target)  # better refused now than at the next forecast
+    summary = f"Rolled back to {target.name} ({target.model})"
+    summary += f" from {current.name}." if current else "."
+    registry.promote(target, summary, action="rollback", reason=reason)
     return summary

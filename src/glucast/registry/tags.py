@@ -192,6 +192,10 @@ class Registry:
         )
 
 
+def is_version_name(name: str) -> bool:
+    return name == "promoted" or bool(_VERSION_NAME.fullmatch(name))
+
+
 def _read_tags(root: Path) -> list[Tag]:
     layout = "".join(f"%({field})%00" for field in _FIELDS)
     try:
