@@ -5,7 +5,8 @@ from typing import Any
 
 from glucast.registry.revision import RAW, VALIDATION, Revision, changed_values
 from glucast.registry.store import Unavailable
-from glucast.registry.text import code, counted, printable
+from glucast.registry.text import code, printable
+from glucast.report.look.text import counted
 
 
 def settings_changes(before: Revision, after: Revision) -> list[str]:

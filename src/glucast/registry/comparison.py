@@ -19,11 +19,13 @@ Scores = Mapping[str, Any]
 
 
 class Verdict(StrEnum):
+    """In order of precedence: the first that any model gets is the verdict on the whole."""
+
     WORSE = "worse"
     BETTER = "better"
     WITHIN_MARGINS = "no clear change"
-    UNCHANGED = "unchanged"
     NOT_JUDGED = "not judged"
+    UNCHANGED = "unchanged"
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from glucast.registry.lineage import Lineage
-from glucast.registry.text import columns, counted
+from glucast.registry.text import columns
+from glucast.report.look.text import counted
 
 Rows = list[Sequence[object]]
 

@@ -18,10 +18,6 @@ def columns(rows: Iterable[Sequence[object]]) -> list[str]:
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
 
 
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
 def code(text: object, limit: int = 120) -> str:
     """A Markdown code span, inside which links, mentions and HTML do nothing."""
     shown = printable(text) or " "
