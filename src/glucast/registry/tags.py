@@ -25,8 +25,8 @@ FORMAT_VERSION = 1
 ARTIFACT = "forecaster"  # one name, so that the line of versions can pass from model to model
 PROMOTED, DEMOTED, REFUSED = "prod", "prod!", "refused"
 
-_VERSION_TAG = re.compile(rf"{ARTIFACT}@v(\d+)\.0\.0")
-_EVENT_TAG = re.compile(rf"{ARTIFACT}#([\w/-]+!?)(?:#(\d+))?")
+_VERSION_TAG = re.compile(rf"{ARTIFACT}@v(?P<number>\d+)\.0\.0")
+_EVENT_TAG = re.compile(rf"{ARTIFACT}#(?P<stage>[\w/-]+!?)(?:#(?P<number>\d+))?")
 _VERSION_NAME = re.compile(rf"(?:{ARTIFACT}@)?v?(\d{{1,9}})(?:\.0\.0)?")
 _FIELDS = (
     "refname:strip=2",
@@ -126,8 +126,7 @@ class Registry:
         return "refused" if self.history(version) else "undecided"
 
     def register(self, commit: str, model: str, **details: Any) -> Version:
-        taken = [int(m[1]) for tag in self._tags if (m := _VERSION_TAG.fullmatch(tag.name))]
-        name = f"v{max(taken, default=0) + 1}.0.0"
+        name = f"v{self._next_number(_VERSION_TAG)}.0.0"
         self._write(
             f"{ARTIFACT}@{name}", commit, f"Register {model} as {name}", model=model, **details
         )
@@ -162,8 +161,13 @@ class Registry:
         if earlier := self.history(version):
             # GTO orders a version's events by their time, which git keeps in whole seconds.
             time.sleep(min(1.0, max(0.0, earlier[-1].tag.time.timestamp() + 1.02 - time.time())))
-        number = max((event.number for event in self.events), default=0) + 1
+        number = self._next_number(_EVENT_TAG)
         self._write(f"{ARTIFACT}#{stage}#{number}", version.tag.commit, summary, **details)
+
+    def _next_number(self, pattern: re.Pattern[str]) -> int:
+        """Any tag takes up its name, also one that does not count as a version or an event."""
+        matches = map(pattern.fullmatch, git(self.root, "tag", "--list").splitlines())
+        return max((int(match["number"] or 0) for match in matches if match), default=0) + 1
 
     def _write(self, name: str, commit: str, summary: str, **details: Any) -> None:
         body = json.dumps({"format_version": FORMAT_VERSION, **details}, indent=1, allow_nan=False)
@@ -173,19 +177,19 @@ class Registry:
         self._read()
 
     def _read(self) -> None:
-        self._tags = _read_tags(self.root)
+        tags = _read_tags(self.root)
         self.versions = sorted(
             (
-                Version(int(match[1]), tag)
-                for tag in self._tags
+                Version(int(match["number"]), tag)
+                for tag in tags
                 if (match := _VERSION_TAG.fullmatch(tag.name)) and "md5" in tag.details
             ),
             key=lambda version: version.number,
         )
         self.events = sorted(
             (
-                Event(int(match[2] or 0), match[1], tag)
-                for tag in self._tags
+                Event(int(match["number"] or 0), match["stage"], tag)
+                for tag in tags
                 if (match := _EVENT_TAG.fullmatch(tag.name))
             ),
             key=lambda event: (event.number, event.tag.time),

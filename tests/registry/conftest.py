@@ -1,0 +1,81 @@
+import io
+import os
+import sys
+from contextlib import chdir, redirect_stderr, redirect_stdout
+from subprocess import CompletedProcess
+from unittest.mock import patch
+
+import pytest
+from filelock import FileLock
+
+from glucast.cli.app import main
+from glucast.registry.gate import review_candidate
+from glucast.workspace.layout import Workspace
+from glucast.workspace.results import commit_results
+from tests.workspaces import DAYS, copy_of, extend, reproduce
+
+
+def run_in_process(place, *words, status=0):
+    out, err = io.StringIO(), io.StringIO()
+    with (
+        chdir(getattr(place, "root", place)),
+        patch.object(sys, "argv", ["glucast", *map(str, words)]),
+        redirect_stdout(out),
+        redirect_stderr(err),
+        pytest.raises(SystemExit) as ended,
+    ):
+        main()
+    assert ended.value.code == status, out.getvalue() + err.getvalue()
+    return CompletedProcess(words, status, out.getvalue(), err.getvalue())
+
+
+@pytest.fixture
+def cli():
+    """Runs a glucast command in this process, and checks its exit status."""
+    return run_in_process
+
+
+@pytest.fixture(scope="session")
+def history_original(tiny_original, tmp_path_factory):
+    """v1 promoted; v2, a ridge with its weights held at zero, refused; v3, with a new day, promoted.
+
+    Made once for all test processes. Do not change it.
+    """
+    base = tmp_path_factory.getbasetemp()
+    folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "history"
+    with FileLock(folder.with_suffix(".lock")):
+        if not folder.exists():
+            workspace = copy_of(tiny_original, tmp_path_factory.mktemp("history") / "unfinished")
+            run_in_process(workspace, "promote")
+            good = workspace.params.read_text()
+
+            reproduce(workspace, {"models.ridge.alpha": 1e12, "models.ridge.personal_alpha": 1e12})
+            commit_results(workspace, "Hold the weights at zero")
+            review_candidate(workspace)
+
+            workspace.params.write_text(good)
+            extend(workspace, "ann", DAYS + 1)
+            reproduce(workspace)
+            run_in_process(workspace, "promote", "--reason", "A new day")  # commits by itself
+            workspace.root.rename(folder)
+    return Workspace(folder)
+
+
+@pytest.fixture
+def history(history_original, tmp_path):
+    return copy_of(history_original, tmp_path / "my study")
+
+
+@pytest.fixture
+def flip():
+    """Changes the last digit in a file, keeping its size and its time."""
+
+    def flip_one_byte(path):
+        content, before = bytearray(path.read_bytes()), path.stat()
+        position = max(content.rfind(digit) for digit in b"0123456789")
+        content[position] ^= 1
+        path.chmod(0o644)
+        path.write_bytes(content)
+        os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
+
+    return flip_one_byte

@@ -1,0 +1,156 @@
+import hashlib
+import json
+import re
+import shutil
+
+import pytest
+
+from glucast.files import read_json
+from glucast.registry.lineage import trace
+from glucast.registry.lineage_diagram import lineage_diagram
+from glucast.registry.lineage_text import lineage_text
+from glucast.registry.revision import Revision
+from glucast.workspace.dvc import dvc
+from glucast.workspace.git import git
+from tests.workspaces import change
+
+RAW, WEIGHTS = "data/raw/bob/days.csv", "models/ridge/population.safetensors"
+METRICS = "reports/metrics.json"
+
+
+def sha256(path):
+    return hashlib.sha256(path.read_bytes()).hexdigest()
+
+
+@pytest.mark.parametrize("name", [RAW, WEIGHTS, METRICS, "fingerprints/prepare.json"])
+def test_one_changed_byte_in_a_working_file_is_named(cli, history, flip, name):
+    cli(history, "verify")
+    flip(history.root / name)
+    (fault,) = cli(history, "verify", status=1).stdout.splitlines()
+    assert fault.startswith(f"{name}: changed")
+
+
+@pytest.mark.parametrize("name", [RAW, WEIGHTS])
+def test_one_changed_byte_in_a_versions_stored_file_is_named(cli, history, flip, name):
+    cli(history, "verify", "v1")
+    flip(Revision.named(history, "v1").stored(name))
+    (fault,) = cli(history, "verify", "v1", status=1).stdout.splitlines()
+    assert fault.startswith(f"{name}: changed")
+
+
+def test_metrics_changed_in_a_versions_commit_are_named(cli, history, flip):
+    tag = "forecaster@v3.0.0"
+    message = git(history.root, "tag", "--list", "--format=%(contents)", tag)
+    flip(history.root / METRICS)
+    git(history.root, "commit", "--all", "--amend", "--no-edit")
+    git(history.root, "tag", "--force", "--annotate", "--message", message, tag)
+    assert cli(history, "verify", "v3", status=1).stdout.startswith(f"{METRICS}: changed")
+
+
+def test_missing_and_added_files_and_changed_settings_are_named(cli, history):
+    (history.raw / ".DS_Store").write_text("DVC ignores this")
+    change(history, {"compute.jobs": 1})
+    cli(history, "verify")
+    (history.root / RAW).rename(history.raw / "bob/other.csv")
+    change(history, {"split.test": 0.3})
+    assert cli(history, "verify", status=1).stdout.splitlines() == [
+        f"{RAW}: missing.",
+        "data/raw/bob/other.csv: added since the run.",
+        "params.yaml: split.test is 0.3, but the run had 0.2.",
+    ]
+
+
+def test_a_change_shows_also_after_dvc_was_told_to_accept_it(cli, history):
+    with (history.root / RAW).open("a") as file:
+        file.write("\n")
+    dvc(history.root, "add", "data/raw")
+    assert "since the stage ingest read it" in cli(history, "verify", status=1).stdout
+    dvc(history.root, "commit", "--force", "ingest")
+    assert cli(history, "verify", status=1).stdout == (
+        f"{RAW}: changed (its SHA-256 is not the one in reports/validation.json).\n"
+    )
+
+
+def test_an_old_version_verifies_and_forecasts_the_same_in_a_fresh_clone(
+    cli, history, tiny_original, tmp_path
+):
+    forecast = ("forecast", tiny_original.raw / "ann", "--patient", "ann", "--json")
+    when_new = json.loads(cli(tiny_original, *forecast).stdout) | {"version": "v1.0.0"}
+    dvc(history.root, "remote", "add", "--default", "store", str(tmp_path / "remote"))
+    git(history.root, "commit", "--all", "--message", "Add a remote")
+    dvc(history.root, "push", "--all-tags")
+    git(tmp_path, "clone", str(history.root), "clone")
+    shutil.rmtree(history.root)
+
+    clone = tmp_path / "clone"
+    dvc(clone, "pull")
+    cli(clone, "verify")
+    assert json.loads(cli(clone, *forecast, "--model", "v1").stdout) == when_new
+    assert "The stored files of v1.0.0 match" in cli(clone, "verify", "v1").stdout
+    shutil.rmtree(tmp_path / "remote")
+    assert "missing from DVC's cache" in cli(clone, "verify", "v2", status=1).stdout
+
+
+def test_a_rebuild_gives_the_same_bytes_and_shows_up_forged_metrics(cli, history):
+    git(history.root, "checkout", "forecaster@v1.0.0")
+    dvc(history.root, "checkout", "--force")
+    metrics = read_json(history.root / METRICS)
+    real, metrics["ridge"]["30min"]["rmse"] = metrics["ridge"]["30min"]["rmse"], 1.5
+    (history.root / METRICS).write_text(json.dumps(metrics))
+    dvc(history.root, "commit", "--force", "report")
+    matched, *faults = cli(history, "verify", "--rebuild", status=1).stdout.splitlines()
+    assert matched.startswith("The working files match")
+    assert faults == [f"{METRICS}: ridge.30min.rmse is 1.5, but the rebuild gives {real}."]
+
+
+def test_an_old_version_is_traced_to_its_own_files(cli, history_original, tiny_original):
+    traced = json.loads(cli(history_original, "lineage", "v1", "--json").stdout)
+    assert (traced["version"], traced["status"]) == ("v1.0.0", "retired")
+    assert traced["commit"] == git(tiny_original.root, "rev-parse", "HEAD")
+    assert traced["raw"]["files"] == [
+        {"path": path.relative_to(tiny_original.root).as_posix(), "sha256": sha256(path)}
+        for path in sorted(tiny_original.raw.glob("*/*"))
+    ]
+    assert [event["event"] for event in traced["history"]] == ["registered", "promoted", "retired"]
+    assert all(re.fullmatch(r".+ <.+>", event["by"]) for event in traced["history"])
+    assert (traced["settings"]["split"]["test"], traced["seeds"]) == (0.2, {"fits": 0})
+    assert list(traced["population"]["saw"]) == ["ann", "bob", "eve"]
+    ann = traced["patients"]["ann"]
+    assert ann["first"] < ann["training_end"] < ann["last"] < traced["validation"][0]["last"]
+    assert ann["population_sha256"] == sha256(tiny_original.root / WEIGHTS)
+    stages = {stage["name"]: stage for stage in traced["stages"]}
+    assert " ".join(stages) == (
+        "ingest validate prepare features@ridge train@ridge personalize@ridge forecast@ridge "
+        "evaluate@ridge"
+    )
+    assert "numpy" in stages["train@ridge"]["libraries"]
+    assert traced["run"]["hardware"]["cores"] >= 1
+
+
+def test_the_latest_run_is_traced_committed_or_not(cli, tiny_workspace, history_original):
+    git(tiny_workspace.root, "reset", "HEAD~1")
+    text = cli(tiny_workspace, "lineage", "--model", "persistence").stdout
+    assert re.search(r"Version +none \(unregistered\)\nCommit +not committed", text)
+    assert f"{sha256(tiny_workspace.root / RAW)}  {RAW}" in text
+    cli(tiny_workspace, "verify")
+    assert "Reason: A new day" in cli(history_original, "lineage").stdout
+
+    (tiny_workspace.root / "dvc.lock").unlink()
+    for command in ("lineage", "verify", "promote"):
+        assert "no run is recorded" in cli(tiny_workspace, command, status=2).stderr
+
+
+def test_the_diagram_leads_from_raw_files_to_the_promotion(cli, history_original):
+    diagram = cli(history_original, "lineage", "promoted", "--diagram").stdout
+    labels = dict(re.findall(r'(n\d+)\["(.*)"\]', diagram))
+    reached = {name for name, label in labels.items() if label.startswith(RAW)}
+    for parent, child in re.findall(r"(n\d+) --> (n\d+)", diagram):
+        reached |= {child} if parent in reached else set()
+    assert any(labels[name].startswith("v3.0.0 promoted") for name in reached)
+
+
+def test_a_files_name_stays_text(history_original):
+    traced = trace(Revision(history_original), "ridge")
+    traced["raw"]["files"][0]["path"] = 'x"]\nclick n1 <script>\x1b[2J'
+    assert "x#34;#93;#92;nclick n1 #60;script#62;" in lineage_diagram(traced)
+    assert 'x"]\\nclick n1 <script>\\x1b[2J' in lineage_text(traced)

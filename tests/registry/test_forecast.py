@@ -1,0 +1,180 @@
+import json
+import re
+import shutil
+import subprocess
+import sys
+from contextlib import chdir
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import glucast
+from glucast.errors import GlucastError
+from glucast.registry.store import Store
+from glucast.registry.tags import Registry
+from glucast.workspace.lock import exclusive
+from tests.cohorts import small_cohort, write_csv
+from tests.workspaces import call
+
+ANN = ("forecast", "data/raw/ann/days.csv", "--patient", "ann")
+VALUES = ["horizon_min", "forecast", "lower", "upper"]
+
+
+def answer(cli, place, *words):
+    return json.loads(cli(place, *words, "--json").stdout)
+
+
+def test_the_command_reproduces_a_scored_forecast(cli, history_original):
+    scored = pd.read_parquet(history_original.forecasts("ridge")).query("patient == 'ann'")
+    rows = scored[scored["origin"] == scored["origin"].iloc[len(scored) // 2]]
+    origin = rows["origin"].iloc[0]
+    assert answer(cli, history_original, *ANN, "--at", origin) == {
+        "patient": "ann",
+        "origin": origin.isoformat(),
+        "version": "v3.0.0",
+        "low_risk": pytest.approx(rows["low_risk"].iloc[0], abs=1e-5),
+        "warning": rows["warning"].iloc[0],
+        "forecasts": [pytest.approx(row, abs=1e-3) for row in rows[VALUES].to_dict("records")],
+    }
+
+
+@pytest.mark.parametrize("patient", ["ann", "bob", "eve"])
+def test_the_api_reproduces_scored_forecasts_and_their_warnings(history_original, patient):
+    model = glucast.load_model(workspace=history_original.root)
+    record = glucast.read(history_original.raw, patient)
+    scored = pd.read_parquet(history_original.forecasts("ridge"))
+    scored = scored[(scored["patient"] == patient) & (scored["horizon_min"] == 15)]
+    for row in pd.concat([scored[::40], scored.nlargest(8, "low_risk")]).itertuples():
+        made = model.forecast(record, row.origin)
+        assert made.forecasts[0].forecast == pytest.approx(row.forecast, abs=1e-3)
+        assert made.warning == row.warning
+
+
+def test_it_says_which_model_answered(cli, history_original, tiny_original):
+    assert "latest fit, since nothing is promoted" in cli(tiny_original, *ANN).stdout
+    assert "ridge v3.0.0 (promoted)" in cli(history_original, *ANN, "--json").stderr
+    assert "ridge v2.0.0 (refused)" in cli(history_original, *ANN, "--model", "v2").stdout
+    held = answer(cli, history_original, *ANN, "--model", "persistence")
+    last = pd.read_csv(history_original.raw / "ann/days.csv")["glucose_mg_dl"].dropna().iloc[-1]
+    assert held["version"] == "workspace"
+    assert {point["forecast"] for point in held["forecasts"]} == {last}
+
+
+def test_an_unknown_patient_gets_the_population_model_and_is_told(cli, history_original):
+    told = cli(history_original, "forecast", "data/raw/ann/days.csv", "--patient", "\x1b[red]x")
+    assert "Unknown patient" in told.stdout
+    assert "\x1b" not in told.stdout
+    assert "Unknown patient" not in cli(history_original, *ANN).stdout
+    population = glucast.load_model(history_original.population("ridge"))
+    record = glucast.read(history_original.raw / "ann/days.csv", "newcomer")
+    made = glucast.load_model(workspace=history_original.root).forecast(record)
+    assert not made.known_patient
+    assert made.forecasts == population.forecast(record).forecasts
+
+
+def test_the_promoted_version_answers_whatever_state_the_workspace_is_in(cli, history, tmp_path):
+    export = shutil.copy(history.raw / "ann/days.csv", tmp_path / "ann.csv")
+    before = answer(cli, history, "forecast", export)
+    for folder in ("models", "data", "reports"):
+        shutil.rmtree(history.root / folder)
+    for name in ("params.yaml", "dvc.lock"):
+        (history.root / name).write_text("<<<<<<< HEAD\n{")
+    with exclusive(history):
+        assert json.loads(call(history, "glucast", "forecast", export, "--json").stdout) == before
+
+
+def test_the_latest_fit_answers_while_it_is_being_fitted_again(cli, tiny_workspace):
+    before = answer(cli, tiny_workspace, *ANN)
+    shutil.rmtree(tiny_workspace.model("ridge"))
+    assert answer(cli, tiny_workspace, *ANN) == before
+
+
+def test_a_model_loads_from_its_folder_alone(cli, history_original, tmp_path):
+    shutil.copytree(history_original.model("ridge"), tmp_path / "copy")
+    shutil.copy(history_original.raw / "ann/days.csv", tmp_path / "ann.csv")
+    expected = answer(cli, history_original, *ANN) | {"version": "folder"}
+    assert answer(cli, tmp_path, "forecast", "ann.csv", "--model", "copy") == expected
+
+
+@pytest.mark.parametrize("file", ["model.json", "population.safetensors"])
+def test_a_damaged_version_does_not_answer(cli, history, flip, file):
+    store = Store(history.root)
+    flip(store.path(store.listing(Registry(history.root).promoted.md5, "")[file]))
+    assert f"v3.0.0:ridge/{file}" in cli(history, *ANN, status=2).stderr
+
+
+def test_exports_in_a_persons_own_folder_are_one_record(history_original, tmp_path):
+    header, *rows = (history_original.raw / "ann/days.csv").read_text().splitlines(keepends=True)
+    (tmp_path / "ann").mkdir()
+    (tmp_path / "ann/march.csv").write_text("".join([header, *rows[:900]]))
+    (tmp_path / "ann/april.csv").write_text("".join([header, *rows[800:]]))
+    whole = glucast.read(history_original.raw, "ann")
+    pd.testing.assert_frame_equal(glucast.read(tmp_path / "ann", "ann").events, whole.events)
+
+    (tmp_path / "ann/may.csv").write_text("")
+    for path in (tmp_path, tmp_path / "ann"):
+        with pytest.raises(GlucastError, match=r"may\.csv: the file is empty"):
+            glucast.read(path, "ann")
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ((*ANN, "--at", "2099-01-01T00:00"), "stale_data"),
+        ((*ANN, "--at", "1999-01-01T00:00"), "too_little_data"),
+        ((*ANN, "--fresh"), "stale_data"),
+        ((*ANN, "--at", "03/04/2024"), "not a time such as"),
+        ((*ANN, "--at", "2024-01-01", "--fresh"), "not both"),
+        ((*ANN, "--model", "rigde"), "Did you mean 'ridge'?"),
+        ((*ANN, "--model", "v9"), "no such version"),
+        ((*ANN, "--model", "data/raw"), "holds no model.json"),
+        (("forecast", "data/raw"), "holds 3 people"),
+        (("forecast", "data/raw", "--patient", "anne"), "Did you mean 'ann'?"),
+        (("forecast", "absent.csv"), "absent.csv: no such file"),
+        (("forecast", "dvc.yaml"), "holds no data"),
+    ],
+)
+def test_a_refusal_is_one_message(cli, history_original, words, message):
+    refused = cli(history_original, *words, "--json", status=2)
+    assert message in refused.stderr
+    assert (refused.stdout, refused.stderr.count("\n")) == ("", 1)
+
+
+@pytest.mark.parametrize(
+    ("minutes_old", "note"),
+    [(5, None), (90, "90 minutes old"), (4400, "3 days old"), (-90, "future")],
+)
+def test_a_readings_age_is_by_the_real_clock(history_original, tmp_path, minutes_old, note):
+    (record,) = small_cohort(1, 2)
+    in_tokyo = datetime.now(UTC).replace(tzinfo=None, microsecond=0) + timedelta(hours=9)
+    shift = in_tokyo - timedelta(minutes=minutes_old) - record.readings["time"].iloc[-1]
+    events = record.events.assign(time=record.events["time"] + shift)
+    export = write_csv(replace(record, events=events), tmp_path / "ann.csv")
+    record = glucast.read(export, timezone="Asia/Tokyo")
+    model = glucast.load_model(workspace=history_original.root)
+    if note:
+        assert note in model.forecast(record).notes[-1]
+        with pytest.raises(GlucastError) as refusal:
+            model.forecast(record, fresh=True)
+        assert refusal.value.reason == "stale_data"
+    else:
+        assert model.forecast(record, fresh=True).notes == ("Model: ridge v3.0.0 (promoted).",)
+
+
+def test_the_documented_lines_work_and_load_nothing_heavy(history_original):
+    page = (Path(__file__).parents[2] / "docs/forecasting.md").read_text()
+    lines = re.search(r"```python\n(.*?)```", page, re.DOTALL)[1].replace("sim-1", "bob")
+    script = (
+        "import sys, glucast\n"
+        "assert 'pandas' not in sys.modules\n"
+        f"{lines}"
+        "print(forecast.patient, forecast.version)\n"
+        "heavy = {'dvc', 'prefect', 'great_expectations', 'pytorch_lightning', 'torch'}\n"
+        "print(heavy & set(sys.modules))"
+    )
+    with chdir(history_original.root):
+        printed = subprocess.check_output([sys.executable, "-c", script], text=True)
+    assert printed == "bob v3.0.0\nset()\n"
