@@ -37,7 +37,7 @@ def cli():
 
 @pytest.fixture(scope="session")
 def history_original(tiny_original, tmp_path_factory):
-    """v1 promoted; v2, a ridge with its weights held at zero, refused; v3, with a new day, promoted.
+    """v1 promoted; v2, with weights held at zero, refused; v3, with a new day, promoted.
 
     Made once for all test processes. Do not change it.
     """

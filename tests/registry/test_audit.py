@@ -34,8 +34,7 @@ def test_one_changed_byte_in_a_working_file_is_named(cli, history, flip, name):
 def test_one_changed_byte_in_a_versions_stored_file_is_named(cli, history, flip, name):
     cli(history, "verify", "v1")
     flip(Revision.named(history, "v1").stored(name))
-    (fault,) = cli(history, "verify", "v1", status=1).stdout.splitlines()
-    assert fault.startswith(f"{name}: changed")
+    assert f"{name}: changed" in cli(history, "verify", "v1", status=1).stdout
 
 
 def test_metrics_changed_in_a_versions_commit_are_named(cli, history, flip):

@@ -25,8 +25,8 @@ def rebuild_faults(revision: Revision, model: str) -> list[str]:
             for out in stage.get("outs", ())
             if rebuilt.outputs.get(out["path"]) != out["md5"]
         ]
-        figures = (side.document(METRICS).get(model) for side in (revision, rebuilt))
-        for key, recorded, found in changed_values(*figures, key=model):
+        old, new = (side.document(METRICS).get(model) for side in (revision, rebuilt))
+        for key, recorded, found in changed_values(old, new, model):
             faults.append(f"{METRICS}: {key} is {recorded}, but the rebuild gives {found}.")
         if faults and (changes := code_changes(revision, rebuilt)):
             faults.append(f"What is installed differs from the run's: {'; '.join(changes)}.")

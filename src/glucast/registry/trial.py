@@ -29,7 +29,7 @@ def unseen_origins(timeline: Timeline, models: Iterable[TrainedModel], days: flo
     origins = origins[origins >= recent_start(timeline, days)]
     for model in models:
         own = model.patients.get(timeline.patient)
-        for span in filter(None, (model.saw.get(timeline.patient), own and own.span)):
+        for span in filter(None, (model.saw.get(timeline.patient), own.span if own else None)):
             origins = origins[timeline.time[origins] > np.datetime64(span["last"])]
     return origins
 
