@@ -18,7 +18,7 @@ from tests.workspaces import DAYS, copy_of, extend, reproduce
 def run_in_process(place, *words, status=0):
     out, err = io.StringIO(), io.StringIO()
     with (
-        chdir(getattr(place, "root", place)),
+        chdir(place.root if isinstance(place, Workspace) else place),
         patch.object(sys, "argv", ["glucast", *map(str, words)]),
         redirect_stdout(out),
         redirect_stderr(err),

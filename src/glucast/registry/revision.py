@@ -137,9 +137,9 @@ class Revision:
 
     def fingerprint(self, stage: str) -> dict[str, Any]:
         """The hash of a stage's code, and the versions of its libraries."""
-        paths = (dependency["path"] for dependency in self.stages[stage].get("deps", ()))
-        path = next((path for path in paths if path.startswith(f"{FINGERPRINTS}/")), None)
-        return self.document(path) if path else {}
+        paths = {dependency["path"] for dependency in self.stages[stage].get("deps", ())}
+        own = {f"{FINGERPRINTS}/{name}.json" for name in (stage, stage.partition("@")[0])} & paths
+        return self.document(own.pop()) if own else {}
 
     def require_run(self) -> None:
         if not self.stages:
