@@ -20,6 +20,8 @@ from glucast.readers.formats import (
 )
 from glucast.readers.log import Log
 
+TABLE = "table"
+
 
 class Format(Protocol):
     def recognises(self, document: Document) -> bool:
@@ -42,5 +44,5 @@ FORMATS: dict[str, Format] = {
     "clarity": clarity,
     "libreview": libreview,
     "carelink": carelink,
-    "table": plain,
+    TABLE: plain,
 }

@@ -1,16 +1,16 @@
 """Read a file or a folder: one record for each person, and a reason for each file left out."""
 
-import hashlib
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from glucast.errors import DataError
+from glucast.readers import limits
 from glucast.readers.catalog import FORMATS
 from glucast.readers.document import documents_in
 from glucast.readers.log import Log
 from glucast.readers.merge import merge
-from glucast.readers.patients import by_patient, may_belong, owner_by_path
+from glucast.readers.patients import by_patient, owner_by_path
 from glucast.readers.sources import Source, files_under, unpacked
 from glucast.record import Record
 from glucast.settings.data import DataSettings
@@ -20,10 +20,16 @@ DATA_SUFFIXES = {
     *(".csv", ".tsv", ".json", ".jsonl", ".ndjson", ".xml"),
     *(".xls", ".xlsx", ".ods", ".parquet", ".zip"),
 }
+MOST_REASONS = 10
 UNKNOWN = (
     "not a known format, and no table with a time and a glucose column. "
     "If its columns have other names, give them in data.columns"
 )
+
+
+def printable(text: str) -> str:
+    """Text that cannot steer a terminal."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
 class NotData(DataError):
@@ -37,7 +43,7 @@ class Unread:
     patient: str | None = None
 
     def __str__(self) -> str:
-        return f"{self.file}: {self.reason}"
+        return printable(f"{self.file}: {self.reason}")
 
 
 @dataclass
@@ -48,6 +54,22 @@ class Reading:
     failed: list[Unread] = field(default_factory=list)
     files: dict[str, str] = field(default_factory=dict)  # SHA-256 by path
     units: dict[str, list[str]] = field(default_factory=dict)  # of the files, by patient
+
+    def refusal(self, path: Path) -> DataError:
+        """Why nothing under `path` could be used."""
+        reasons = [
+            str(
+                replace(
+                    unread,
+                    file=str(path / unread.file if path.is_dir() else path.parent / unread.file),
+                )
+            )
+            for unread in self.failed or self.skipped
+        ]
+        more = [f"… and {len(reasons) - MOST_REASONS:,} more"] * (len(reasons) > MOST_REASONS)
+        return DataError(
+            "\n".join(reasons[:MOST_REASONS] + more) or printable(f"{path}: the folder is empty")
+        )
 
 
 def read_path(path: Path, settings: DataSettings) -> Reading:
@@ -64,37 +86,6 @@ def read_path(path: Path, settings: DataSettings) -> Reading:
         (reading.without_readings if record.readings.empty else reading.records).append(record)
         reading.units[patient] = sorted({unit for log in own for unit in log.units})
     return reading
-
-
-def read_patient(path: Path, settings: DataSettings, patient: str) -> Record:
-    """One person's record, from their own file or folder, or from a folder of many people."""
-    files = list(files_under(path))
-    own_folder = path.resolve().name == patient
-    likely = [file for file in files if own_folder or may_belong(str(file.name), patient)]
-    for candidates in (likely, files):
-        reading = Reading()
-        logs = [log for file in candidates for log in read_file(file, settings, reading)]
-        people = by_patient(logs)
-        if own_folder:
-            people[patient] = [log for log in logs if log.patient in (None, patient)] or (
-                logs if len(people) == 1 else []
-            )
-        if people.get(patient) or len(candidates) == len(files):
-            break
-    own = people.get(patient) or (logs if len(people) == 1 else [])
-    # Without one of their files, a forecast would quietly lack doses or the newest readings.
-    failed = [f for f in reading.failed if len(people) <= 1 or own_folder or f.patient == patient]
-    if failed or not logs:
-        unread = (failed or reading.skipped or [Unread("", "the folder is empty")])[0]
-        raise DataError(f"{path / unread.file if path.is_dir() else path}: {unread.reason}")
-    if not own:
-        raise DataError(
-            f"{path}: no patient {patient!r} among its {len(people)}; see glucast inspect"
-        )
-    try:
-        return merge(patient, own, settings)
-    except DataError as error:
-        raise DataError(f"{path}: {error}") from error
 
 
 def read_file(file: Source, settings: DataSettings, reading: Reading) -> list[Log]:
@@ -114,10 +105,9 @@ def read_file(file: Source, settings: DataSettings, reading: Reading) -> list[Lo
                 logs += list(_logs_in(source, settings))
             except DataError as error:
                 leave_out(source, error)
-        if not file.hidden:
-            with file.open() as stream:
-                digest = hashlib.file_digest(stream, "sha256")  # type: ignore[call-overload]
-            reading.files[str(file.name)] = digest.hexdigest()
+        # Hashing a huge file that nothing uses would only cost time.
+        if not file.hidden and (logs or file.size_bytes <= limits.FILE_BYTES):
+            reading.files[str(file.name)] = file.sha256()
     except DataError as error:
         leave_out(file, error)
         return []

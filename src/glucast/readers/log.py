@@ -54,6 +54,7 @@ class Log:
     zone: str | None = None  # of a data set, which goes before `data.timezone`
     zone_hint: str | None = None  # which `data.timezone` goes before
     in_order: bool = True  # whether rows are in the order in which they happened
+    one_person: bool = False  # even where its sensors look like two people's
     is_test: bool = False  # a data set's own test file
     schedules: list[Schedule] = field(default_factory=list)
     parts: list[pd.DataFrame] = field(default_factory=list)

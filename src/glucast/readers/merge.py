@@ -43,7 +43,7 @@ def merge(patient: str, logs: Sequence[Log], settings: DataSettings) -> Record:
     is_reading = entries["signal"] == Signal.GLUCOSE.value
     readings = entries[is_reading]
     readings = readings.assign(device=readings["format"] + readings["device"])
-    readings = one_series(readings, all(log.patient == patient for log in logs), notes)
+    readings = one_series(readings, any(log.one_person for log in logs), notes)
     notes["readings marked Low or High count as the sensor's limit"] += readings["at_limit"].sum()
     instants = pd.concat([readings, entries[~is_reading & (entries["kind"] == Kind.INSTANT)]])
     instants = instants.rename(columns={"offset_min": "utc_offset_min"})

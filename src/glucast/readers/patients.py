@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from pathlib import PurePosixPath
+from urllib.parse import unquote
 
 from glucast.readers.log import Log
 from glucast.record import Signal
@@ -13,18 +14,28 @@ NIGHTSCOUT = "nightscout"
 NIGHTSCOUT_PART = re.compile(r"(.*?)[-_. ]*(entries|treatments|profile)", re.IGNORECASE)
 
 
+def folder_name(patient: str) -> str:
+    """A name for the patient's folder that is safe on any system, and not hidden."""
+    unsafe = r'[\x00-\x1f\x7f/\\%:*?"<>|]|^[-._~ ]|[. ]\Z'
+    return re.sub(unsafe, lambda found: f"%{ord(found[0]):02X}", patient)
+
+
 def owner_by_path(file: str) -> str:
     """The top folder's name, or the stem of a loose file or archive."""
     top, *below = PurePosixPath(file).parts
+    if below and ASSIGNED.match(below[0]):
+        return unquote(top)
     return top if below and not top.lower().endswith(".zip") else PurePosixPath(top).stem
 
 
 def may_belong(file: str, patient: str) -> bool:
     """Whether the path suggests this patient, so that other people's files need not be opened."""
+    if owner_by_path(file) == patient:
+        return True
     if numbered := re.fullmatch(r"(?:azt1d|uom|hupa|shanghai|ohio|d1namo)-\D*0*(\d+)", patient):
         return bool(re.search(rf"(?<!\d)0*{numbered[1]}(?!\d)|\.zip$", file))
     # Loose files may be the parts of one Nightscout site.
-    return owner_by_path(file) == patient or ("/" not in file and file.endswith(".json"))
+    return "/" not in file and file.endswith(".json")
 
 
 def by_patient(logs: Sequence[Log]) -> dict[str, list[Log]]:
@@ -34,7 +45,7 @@ def by_patient(logs: Sequence[Log]) -> dict[str, list[Log]]:
     for log in logs:
         parts = PurePosixPath(log.file).parts
         if len(parts) > 1 and ASSIGNED.match(parts[1]):
-            patient = parts[0]
+            patient = owner_by_path(log.file)
         elif log.format == NIGHTSCOUT and len(parts) == 1:
             patient = next(iter(sites)) if len(sites) == 1 else _site(log)
         else:

@@ -53,8 +53,10 @@ def one_series(readings: pd.DataFrame, one_person: bool, notes: Counter[str]) ->
     follower = Follower()
     fates = np.zeros(len(readings), dtype=int)
     for _, moment in groupby(offers, key=itemgetter(0)):
-        for *offer, row in sorted(moment, key=lambda o: follower.distance(o[1], o[2])):
-            fates[row] = follower.offer(*offer)
+        if len(together := list(moment)) > 1:
+            together.sort(key=lambda offer: follower.distance(offer[1], offer[2]))
+        for time, mg_dl, device, doubtful, row in together:
+            fates[row] = follower.offer(time, mg_dl, device, doubtful)
     for fate, text in NOTES.items():
         notes[text] += int(np.sum(fates == fate))
 

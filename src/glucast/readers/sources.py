@@ -1,5 +1,6 @@
 """The files under a path, those inside zip archives included. Nothing is unpacked to disk."""
 
+import hashlib
 import io
 import lzma
 import zipfile
@@ -14,6 +15,7 @@ from typing import IO
 from glucast.errors import DataError
 from glucast.readers import limits
 
+CHUNK_BYTES = 2**20
 ZIP_MARKS = (b"PK\x03\x04", b"PK\x05\x06")
 OFFICE_MEMBERS = {"[Content_Types].xml", "xl/workbook.xml", "mimetype"}
 HIDDEN = (".", "~$", "__MACOSX")
@@ -56,6 +58,17 @@ class Source:
     def content(self) -> bytes:
         limits.check_size(self.size_bytes)
         return self.start(self.size_bytes)
+
+    def chunks(self) -> Iterator[bytes]:
+        with self.open() as stream:
+            while chunk := stream.read(CHUNK_BYTES):
+                yield chunk
+
+    def sha256(self) -> str:
+        digest = hashlib.sha256()
+        for chunk in self.chunks():
+            digest.update(chunk)
+        return digest.hexdigest()
 
 
 def files_under(path: Path) -> Iterator[Source]:

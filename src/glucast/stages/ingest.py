@@ -1,8 +1,7 @@
 """data/raw -> data/records. Without files, the cohort is simulated."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
-from glucast.errors import DataError
 from glucast.readers.folder import Unread, read_path
 from glucast.readers.sources import files_under
 from glucast.record import save_records
@@ -26,8 +25,7 @@ def run(workspace: Workspace) -> None:
         for file in record.files
     ]
     if not reading.records:
-        reasons = (f"data/raw/{unread}" for unread in failed or reading.skipped)
-        raise DataError("\n".join(["No file in data/raw gives any readings.", *reasons]))
+        raise replace(reading, failed=failed).refusal(workspace.raw)
     save_records(
         workspace.records,
         reading.records,

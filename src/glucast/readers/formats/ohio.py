@@ -30,7 +30,7 @@ def recognises(document: Document) -> bool:
 
 def read(document: Document) -> Iterator[Log]:
     patient, events = _parse(document.text())
-    is_test = "test" in document.source.name.stem.lower().split("-ws-")[-1]
+    is_test = bool(re.search(r"(?i)(?<![a-z])test(ing)?(?![a-z])", document.source.name.stem))
     # Its dates were shifted to hide them, so no zone's clock changes apply.
     log = Log(document.notes, patient, STEADY_CLOCK, is_test=is_test)
 

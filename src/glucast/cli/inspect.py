@@ -1,0 +1,77 @@
+"""`glucast inspect`: what was read from a file or folder."""
+
+import json
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from glucast.errors import GlucastError, SettingsError
+
+if TYPE_CHECKING:
+    from glucast.settings.data import DataSettings
+
+
+def inspect(
+    path: Annotated[
+        Path, typer.Argument(metavar="PATH", help="A file, a zip archive or a folder.")
+    ],
+    as_json: Annotated[bool, typer.Option("--json", help="Print only JSON.")] = False,
+    timezone: Annotated[
+        str | None, typer.Option(metavar="ZONE", help="In place of data.timezone.")
+    ] = None,
+    date_order: Annotated[
+        str | None,
+        typer.Option(
+            metavar="ORDER", help="In place of data.date_order: day_first or month_first."
+        ),
+    ] = None,
+    unit: Annotated[
+        str | None,
+        typer.Option("--unit", metavar="UNIT", help="In place of data.unit: mg/dL or mmol/L."),
+    ] = None,
+    column: Annotated[
+        list[str] | None,
+        typer.Option(metavar="ROLE=NAME", help="Added to data.columns. May be repeated."),
+    ] = None,
+) -> None:
+    """Say what is read from a file or folder, and what is repaired or dropped.
+
+    Needs no workspace. Inside one, the `data` settings of params.yaml apply.
+
+    Example: glucast inspect ~/exports/clarity.csv --timezone Europe/Berlin
+    """
+    from glucast.readers.folder import read_path
+    from glucast.readers.summary import describe, summarise
+
+    given = {"timezone": timezone, "date_order": date_order, "unit": unit}
+    changes: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
+    changes["columns"] = dict(pair.partition("=")[::2] for pair in column or ())
+    reading = read_path(path, _settings(changes))
+    if not reading.records and not reading.without_readings:
+        raise reading.refusal(path)
+    if as_json:
+        print(json.dumps(summarise(reading), indent=1))
+        for unread in reading.failed:
+            print(f"Could not read {unread}", file=sys.stderr)
+    else:
+        encoding = sys.stdout.encoding or "utf-8"
+        print("\n".join(describe(reading)).rstrip().encode(encoding, "replace").decode(encoding))
+
+
+def _settings(changes: dict[str, Any]) -> "DataSettings":
+    from glucast.settings.base import merged, parse
+    from glucast.settings.data import DataSettings
+    from glucast.workspace.layout import Workspace
+
+    try:
+        workspace = Workspace.find()
+    except GlucastError:
+        stored = DataSettings()
+    else:
+        stored = workspace.settings().data
+    try:
+        return parse(DataSettings, merged(stored.model_dump(), changes), "data")
+    except SettingsError as error:
+        raise SettingsError(str(error).replace("params.yaml: ", "The option for ", 1)) from None

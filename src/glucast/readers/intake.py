@@ -1,0 +1,100 @@
+"""Copy data into a folder of raw files, under names that reveal nobody."""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path, PurePosixPath
+
+from glucast.errors import DataError
+from glucast.files import replacing
+from glucast.readers.catalog import TABLE
+from glucast.readers.folder import DATA_SUFFIXES, Reading, Unread, printable, read_file
+from glucast.readers.log import Log
+from glucast.readers.merge import merge
+from glucast.readers.patients import by_patient, folder_name, owner_by_path
+from glucast.readers.sources import Source, files_under, unpacked
+from glucast.settings.data import DataSettings
+
+LONGEST_NAME_BYTES = 200
+
+
+@dataclass(frozen=True)
+class Copy:
+    file: str
+    target: PurePosixPath  # below the raw folder
+    patients: tuple[str, ...]
+    is_new: bool
+
+
+@dataclass
+class Intake:
+    copies: list[Copy] = field(default_factory=list)
+    left_out: list[Unread] = field(default_factory=list)
+
+
+def take_in(path: Path, raw: Path, settings: DataSettings, patient: str | None = None) -> Intake:
+    """Copy each file under `path` that can be read, byte for byte. Archives give their members."""
+    if patient is not None:
+        _check_id(patient)
+    if path.resolve().is_relative_to(raw.resolve()) or raw.resolve().is_relative_to(path.resolve()):
+        raise DataError(printable(f"{path}: overlaps {raw}, where the files would go"))
+    reading, files = Reading(), list(files_under(path))
+    logs = [log for file in files for log in read_file(file, settings, reading)]
+    if patient is not None and len(named := {log.patient for log in logs} - {None}) > 1:
+        raise DataError(printable(f"{path}: holds {len(named)} people, so --patient does not fit"))
+    people = by_patient(logs) if patient is None or not logs else {patient: logs}
+
+    by_file: dict[str, list[tuple[str, Log]]] = {}
+    for owner, own in people.items():
+        try:
+            merge(owner, own, settings)
+        except DataError as error:
+            reading.failed += [
+                Unread(file, str(error)) for file in sorted({log.file for log in own})
+            ]
+            continue
+        for log in own:
+            by_file.setdefault(log.file, []).append((owner, log))
+    if not by_file:
+        raise reading.refusal(path)
+
+    intake = Intake(left_out=reading.failed + reading.skipped)
+    stored = [file for file in files_under(raw) if not file.hidden] if raw.is_dir() else []
+    ids: dict[str, str] = {}
+    for source in _sources(files, by_file.keys()):
+        owners = by_file[str(source.name)]
+        (owner, log), digest = owners[0], source.sha256()
+        twins = [f for f in stored if f.size_bytes == source.size_bytes and f.sha256() == digest]
+        suffix = source.name.suffix.lower()
+        ending = "-testing" * log.is_test + suffix * (suffix in {*DATA_SUFFIXES, ".txt"})
+        if patient is None and log.format == TABLE and log.patient is not None:
+            patients = tuple(dict.fromkeys(owner for owner, _ in owners))  # from its own column
+            target = PurePosixPath(f"table-{digest[:16]}{ending}")
+        else:
+            in_known_folder = len(source.name.parts) > 1 and (raw / owner).is_dir()
+            if not (patient or log.patient or in_known_folder):
+                unnamed = owner_by_path(str(twins[0].name)) if twins else f"patient-{digest[:8]}"
+                owner = ids.setdefault(owner, unnamed)
+            twins = [f for f in twins if patient in (None, owner_by_path(str(f.name)))]
+            patients = (owner,)
+            target = PurePosixPath(folder_name(owner), f"added-{digest[:16]}{ending}")
+        if not twins:
+            with replacing(raw / target) as scratch, scratch.open("wb") as copy:
+                copy.writelines(source.chunks())
+        intake.copies.append(
+            Copy(str(source.name), twins[0].name if twins else target, patients, not twins)
+        )
+    return intake
+
+
+def _check_id(patient: str) -> None:
+    if not patient.strip() or not patient.isprintable():
+        raise DataError("--patient: an id needs visible characters, and no control characters")
+    if len(folder_name(patient).encode()) > LONGEST_NAME_BYTES:
+        raise DataError(f"--patient: an id is at most {LONGEST_NAME_BYTES} bytes long")
+
+
+def _sources(files: Sequence[Source], names: Collection[str]) -> Iterator[Source]:
+    wanted = {str(part) for name in map(PurePosixPath, names) for part in (name, *name.parents)}
+    for file in files:
+        if str(file.name) in wanted:
+            yield from (source for source in unpacked(file) if str(source.name) in names)
