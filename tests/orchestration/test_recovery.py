@@ -98,7 +98,7 @@ def test_settings_edited_under_a_stage_do_not_poison_the_cache(
     assert "train@ridge" in ran(reproduce(tiny_workspace))
 
 
-# On a small disk of its own: runs with so many bytes free, then one with room. $1 is the workspace.
+# Copies the workspace $1 to a small disk, runs with so many bytes free, then once with room.
 FILL_AND_RUN = """
 mkdir disk && mount -t tmpfs -o size=64m tmpfs disk && cp -a "$1" disk/study && cd disk/study || exit
 for free in $FREE; do
