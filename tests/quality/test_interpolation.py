@@ -49,9 +49,15 @@ def test_one_filled_gap_goes_and_the_rest_stays(length, decimals):
     assert np.array_equal(interpolated(TIME, filled_in(values, gap).round(decimals)), gap)
 
 
-@pytest.mark.parametrize("minutes", [1, 2, 4])
-def test_readings_moved_to_other_times_leave_nothing_real(minutes):
-    assert interpolated(TIME, np.interp(STEP + minutes / 5, STEP, SENSOR)).all()
+@pytest.mark.parametrize("seconds", [60, 85, 235])
+def test_readings_moved_to_other_times_leave_nothing_real(seconds):
+    assert interpolated(TIME, np.interp(STEP + seconds / 300, STEP, SENSOR)).all()
+
+
+@pytest.mark.parametrize("width", [3, 4, 5, 11])
+def test_a_moving_mean_leaves_nothing_real(width):
+    smooth = np.convolve(SENSOR, np.ones(width) / width, "same").round(2)
+    assert interpolated(TIME, smooth).mean() > 0.95
 
 
 @pytest.mark.parametrize(
@@ -81,7 +87,7 @@ def test_the_simulator_loses_nothing():
 
 @given(
     moment=st.integers(700, 995),
-    scale=st.sampled_from([0, 0.5, 1, 1.1, 1.5, 3]),
+    scale=st.sampled_from([0, 0.5, 0.8, 1, 1.1, 1.5, 3]),
     shift=st.sampled_from([0, 0.5, 37, 123.4]),
     slope=st.sampled_from([0, 0, 0.25, 1]),
 )

@@ -21,7 +21,7 @@ from glucast.settings.validation import ValidationSettings
 
 Severity: TypeAlias = Literal["info", "warning", "error"]
 
-POSSIBLE_MG_DL = (20, 600)  # the widest range that any sensor or meter reports
+POSSIBLE_MG_DL = (20, 600)  # the widest range that a sensor reports
 USUAL_MG_DL = (35, 450)  # a median in mmol/L lies below, and one converted twice above
 GOOD_COVERAGE = 0.7  # what the international consensus on time in range asks for
 
@@ -80,14 +80,14 @@ def _amount(settings: ValidationSettings) -> list[Check]:
             "real_share",
             "error",
             gxe.ExpectColumnMeanToBeBetween(column="is_real", min_value=settings.min_real_share),
-            "The series was already interpolated: only {observed:.1%} of its values are real "
-            f"readings (validation.min_real_share is {settings.min_real_share:g}).",
+            "The series was already interpolated or smoothed: {observed:.1%} of its values are "
+            f"real readings (validation.min_real_share is {settings.min_real_share:g}).",
         ),
         Check(
             "interpolation",
             "warning",
             gxe.ExpectColumnValuesToBeBetween(column="is_real", min_value=1),
-            "Values that were interpolated, and are left out: {count} ({share:.1%}).",
+            "Values that were interpolated or smoothed, and are left out: {count} ({share:.1%}).",
         ),
         Check(
             "readings",
@@ -189,7 +189,7 @@ def _logs(settings: ValidationSettings) -> list[Check]:
             "U",
         ),
         _within("carbs", Signal.CARBS, 0, 400, "Meals", "g of carbohydrate"),
-        _within("finger_stick", Signal.FINGER_STICK, *POSSIBLE_MG_DL, "Finger sticks", "mg/dL"),
+        _within("finger_stick", Signal.FINGER_STICK, 10, 600, "Finger sticks", "mg/dL"),
         _within("heart_rate", Signal.HEART_RATE, 25, 250, "Heart rates", "a minute"),
     ]
 

@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 from glucast.arrays import Array
-from glucast.quality.resampling import is_fraction, resampled
+from glucast.quality.blends import blended, is_fraction
 from glucast.record import Record, Signal
 from glucast.units import MG_DL_PER_MMOL_L
 
@@ -37,7 +37,7 @@ def real_readings(record: Record) -> Record:
 
 
 def interpolated(time: Array, mg_dl: Array) -> Array:
-    """Whether each value of a series in time order was interpolated."""
+    """Whether each value of a series in time order was interpolated or averaged."""
     if len(mg_dl) < 3 or not np.isfinite(mg_dl).all():
         return np.zeros(len(mg_dl), bool)
     even = np.abs(np.diff(time, 2)) <= np.timedelta64(CLOCK_JITTER_S, "s")
@@ -47,7 +47,7 @@ def interpolated(time: Array, mg_dl: Array) -> Array:
 
     between, knots = _periodic(bend_steps, fraction)
     filled = between | (_on_lines(bend_steps < STRAIGHT, fraction, between) & ~(knots & ~fraction))
-    return filled | _long_lines(mg_dl, bend) | resampled(mg_dl)
+    return filled | _long_lines(mg_dl, bend) | blended(mg_dl)
 
 
 def _resolution(mg_dl: Array) -> Array:
