@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from glucast.evaluation.grids import ZONES, clarke_zones, parkes_zones, zone_shares
 
@@ -25,6 +27,14 @@ PARKES = {
 def test_points_on_and_beside_the_lines(zones_of, cases, zone):
     found = zones_of(*np.array(cases[zone], float).T)
     assert [ZONES[index] for index in found] == [zone] * len(cases[zone])
+
+
+@given(st.integers(20, 600))
+def test_parkes_zones_only_worsen_away_from_the_reading(reading):
+    for forecasts in (np.arange(reading, 700), np.arange(reading, -50, -1)):
+        zones = parkes_zones(np.full(len(forecasts), reading), forecasts)
+        assert zones[0] == 0
+        assert set(np.diff(zones)) <= {0, 1}
 
 
 def test_zone_shares():

@@ -104,6 +104,17 @@ def test_the_first_screen_names_simulation_and_patients_left_out(tmp_path):
     assert "1 patient left out: stuck." in words(workspace, "trust")
 
 
+def test_the_first_screen_names_doubtful_and_unscored_patients(tmp_path):
+    cohort = [*RAMPS, patient_inputs([100, 101], "brief")]
+    patients = [
+        checked(patient, findings=[{"severity": severity, "message": "odd"}])
+        for patient, severity in (("p1", "info"), ("p2", "warning"), ("brief", "info"))
+    ]
+    trust = words(reported(tmp_path, cohort, validation={"patients": patients}), "trust")
+    assert "1 patient had nothing to score: brief. Data warnings for 1 patient: p2." in trust
+    assert "No patient was left out" not in trust
+
+
 def test_transfer_gain_counts_the_fits_in_use(tmp_path):
     # Population 20 for both; personal 17, which is kept, and 21, which is not.
     assert "halfway20.0019.0018.501.50 (0.00 to 3.00)1 of 2" in words(

@@ -1,5 +1,8 @@
 """Score one model's test forecasts."""
 
+from dataclasses import replace
+
+import numpy as np
 import pandas as pd
 
 from glucast.errors import DataError
@@ -11,8 +14,13 @@ from glucast.workspace.layout import Workspace
 
 def run(workspace: Workspace, model: str) -> None:
     path = workspace.forecasts(model)
+    unused = np.empty(0)  # scoring needs no model input, and those take most of the memory
+    cohort = [
+        replace(inputs, history=unused, context=unused, training_glucose=None)
+        for inputs in load_inputs(workspace.inputs(model))
+    ]
     try:
-        scores = score_model(pd.read_parquet(path), list(load_inputs(workspace.inputs(model))))
+        scores = score_model(pd.read_parquet(path), cohort)
     except (DataError, OSError) as error:
         raise DataError(f"{path}: {error}") from error
     write_json(

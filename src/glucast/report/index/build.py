@@ -9,7 +9,7 @@ from markupsafe import Markup
 
 from glucast.report.index import comparison, safety
 from glucast.report.index.changes import changes_since
-from glucast.report.index.results import Results, natural_order
+from glucast.report.index.results import Results
 from glucast.report.index.traces import extent_of, trace_data
 from glucast.report.look import layout, text
 from glucast.report.look.error_grids import error_grid
@@ -33,7 +33,7 @@ def report_page(results: Results, forecasts_of: Callable[[str], pd.DataFrame]) -
         results=results,
         rankings={horizon: comparison.rank(results, horizon) for horizon in results.horizons},
         changes=results.promoted and changes_since(results.promoted, results),
-        checked=sorted(results.validation["patients"], key=lambda p: natural_order(p["id"])),
+        checked=results.checked,
     )
     controls = []
     if results.horizons:

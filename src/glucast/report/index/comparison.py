@@ -103,6 +103,12 @@ def horizon_chart(results: Results, chosen: str) -> Markup:
     return line_chart(among_others(results, chosen, lines), axis, RMSE)
 
 
+def horizon_table(results: Results, model: str) -> Markup:
+    rows = [(f"{horizon} min", results.figures(model, horizon)) for horizon in results.horizons]
+    marks = [f"horizon:{horizon}" for horizon in results.horizons]
+    return measure_table("Horizon", rows, ("rmse", "mae", "coverage", "width", "n"), marks=marks)
+
+
 def model_table(
     results: Results,
     figures: Mapping[str, Mapping[str, Any]],
@@ -180,6 +186,8 @@ _TRANSFER = {
     "population": Measure("Population", UNIT, glucose, "RMSE of one model for everyone."),
     "personal": Measure("Personal", UNIT, glucose, "RMSE of each patient's own model."),
     "in_use": Measure("In use", UNIT, glucose, "RMSE of the fit that each patient was given."),
-    "gain": Measure("Gain", UNIT, _with_span, "Population less in use, with its 95% interval."),
+    "gain": Measure(
+        "Gain", UNIT, _with_span, "RMSE saved by the fits in use, with its 95% interval."
+    ),
     "kept": Measure("Kept", "", str, "Patients whose personal model is the one in use."),
 }

@@ -44,7 +44,31 @@ class Results:
 
     @cached_property
     def cohort(self) -> list[Timeline]:
-        return sorted(self.timelines, key=lambda timeline: natural_order(timeline.patient))
+        return sorted(self.timelines, key=lambda timeline: _natural_order(timeline.patient))
+
+    @property
+    def unscored(self) -> list[str]:
+        """Patients who passed validation, yet have no scored forecast."""
+        patients = self.scores[self.deployed]["patients"]
+        return [
+            p for p, own in patients.items() if not any(h["n"] for h in own["horizons"].values())
+        ]
+
+    @cached_property
+    def checked(self) -> list[dict[str, Any]]:
+        """Validation's entry for each patient, with findings parted into `doubts` and `remarks`.
+
+        Those left out come first, then those with doubts.
+        """
+        entries = [
+            {
+                **patient,
+                "doubts": [f for f in patient["findings"] if f["severity"] != "info"],
+                "remarks": [f for f in patient["findings"] if f["severity"] == "info"],
+            }
+            for patient in self.validation["patients"]
+        ]
+        return sorted(entries, key=lambda p: (p["used"], not p["doubts"], _natural_order(p["id"])))
 
     def figures(self, model: str, horizon_min: int) -> Mapping[str, Any]:
         return self.scores[model]["horizons"][f"{horizon_min}min"]
@@ -80,7 +104,7 @@ class Results:
         return joined(model, *((" ", badge) if self.sees_future(model) else ()))
 
 
-def natural_order(name: str) -> list[Any]:
+def _natural_order(name: str) -> list[Any]:
     """A sort key that puts `sim-2` before `sim-10`."""
     return [int(part) if i % 2 else part for i, part in enumerate(re.split(r"([0-9]+)", name))]
 

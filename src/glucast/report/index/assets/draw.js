@@ -117,7 +117,7 @@ function drawTrace(root, trace, view, totalPx) {
   const rules = [...ticks.map(y), floorPx, ...lanes.map(({ floor }) => floor)];
 
   root.setAttribute("viewBox", `0 0 ${totalPx} ${bottomPx + 22}`);
-  root.style.setProperty("--dot", `${Math.min(4.5, Math.max(1.5, widthPx / view.span))}px`);
+  root.style.setProperty("--dot", `${Math.min(4.5, Math.max(2.2, widthPx / view.span))}px`);
   root.replaceChildren(
     path("target", [`M${LEFT_PX} ${high}H${totalPx}V${low}H${LEFT_PX}z`]),
     path("grid", rules.map((top) => `M${LEFT_PX} ${top}H${totalPx}`)),
