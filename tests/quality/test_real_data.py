@@ -1,7 +1,8 @@
 import numpy as np
+import pandas as pd
 import pytest
 
-from glucast.quality.interpolation import real_readings
+from glucast.quality.interpolation import interpolated
 from glucast.quality.validator import Validator
 from glucast.readers.folder import read_path
 from glucast.settings.data import DataSettings
@@ -14,13 +15,20 @@ def records_in(path):
     return records
 
 
-def test_of_azt1d_only_subject_8_loses_readings(shared):
-    cohort = {record.patient: record for record in records_in(shared / "data/azt1d")}
-    verdict = Validator(ValidationSettings()).judge(cohort.pop("azt1d-8"))
+def test_azt1d_subject_8_has_no_real_reading(shared):
+    (record,) = records_in(shared / "data/azt1d/CGM Records/Subject 8")
+    verdict = Validator(ValidationSettings()).judge(record)
     assert (verdict.used, verdict.findings[0].check) == (False, "real_share")
-    assert len(cohort) == 24
-    for record in cohort.values():
-        assert len(real_readings(record).events) == len(record.events)
+    assert verdict.record.readings.empty
+
+
+@pytest.mark.parametrize("subject", [n for n in range(1, 26) if n != 8])
+def test_the_other_azt1d_subjects_lose_nothing(shared, subject):
+    file = shared / f"data/azt1d/CGM Records/Subject {subject}/Subject {subject}.csv"
+    table = pd.read_csv(file, index_col="EventDateTime", parse_dates=True)
+    series = table.filter(like="CGM").iloc[:, 0].dropna().groupby(level=0).last()
+    assert len(series) > 9000
+    assert not interpolated(series.index.to_numpy(), series.to_numpy(float)).any()
 
 
 @pytest.mark.parametrize(

@@ -124,6 +124,7 @@ def test_only_strict_stops_on_an_unreadable_file_of_a_usable_patient(tmp_path):
 
 
 def test_nobody_left_is_one_message_with_the_reasons(tmp_path):
-    workspace = workspace_with(tmp_path, [in_mmol(small_cohort(1)[0])])
-    with pytest.raises(DataError, match=r"No patient passed validation\.\n  sim-1: .*unit"):
+    workspace = workspace_with(tmp_path, [replace(in_mmol(small_cohort(1)[0]), patient="a\x1b[2J")])
+    with pytest.raises(DataError, match=r"No patient passed validation\.\n.*unit") as refusal:
         validate.run(workspace)
+    assert r"a\x1b[2J: The median reading" in str(refusal.value)

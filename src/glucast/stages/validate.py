@@ -75,7 +75,8 @@ def _reasons(verdicts: Sequence[Verdict]) -> str:
     for verdict in verdicts:
         causes = [f for f in verdict.findings if f.severity == "error" or f.check == "unreadable"]
         if causes:
-            lines.append(f"  {verdict.record.patient}: {causes[0].message}\n")
+            line = f"{verdict.record.patient}: {causes[0].message}"
+            lines.append(f"  {line if line.isprintable() else ascii(line)}\n")
     if len(lines) > MOST_REASONS:
         lines[MOST_REASONS:] = [f"  and {len(lines) - MOST_REASONS} more\n"]
     return "".join(lines)
