@@ -67,7 +67,7 @@ class Model:
                     raise live.StaleData(fault)
                 notes.append(f"By this machine's clock, {fault}")
             elif age > timedelta(minutes=live.STALE_MIN):
-                notes.append(f"The newest reading is {_spoken(age)} old: this forecast is past.")
+                notes.append(f"The newest reading is {_spoken(age)} old, so this is not current.")
         return Forecast(**vars(made), version=self.version, notes=tuple(notes))
 
     def _now(self, record: Record) -> datetime:

@@ -62,6 +62,7 @@ def test_different_points_are_named_and_the_shared_ones_judged(cli, history_orig
     review = cli(history_original, "compare", "v1").stdout
     assert "**The two sides were scored on different points.**" in review
     assert "Raw files: 1 changed." in review
+    assert "regression" not in review  # a new day moves the few warnings only by chance
     assert re.search(r"- `ann`: [\d,]+ readings → [\d,]+ readings", review)
     shared, own = review.split("### Metrics on each side's own points")
     # Persistence cannot change, so on the same points it must score the same.
@@ -87,6 +88,14 @@ def test_a_change_of_the_model_to_deploy_is_judged(cli, tiny_workspace):
     review = cli(tiny_workspace, "compare").stdout
     assert "regression (`ridge` → `persistence`)" in review
     assert "These results are out of date" in review
+
+
+def test_edited_metrics_are_called_out(cli, tiny_workspace, flip):
+    metrics = tiny_workspace.reports / "metrics.json"
+    flip(metrics)
+    assert "is not the file that the last run wrote" in cli(tiny_workspace, "compare").stdout
+    metrics.write_text(metrics.read_text().replace("rmse", "rmsf"))
+    assert "metrics.json: not as a run wrote it" in cli(tiny_workspace, "compare", status=2).stderr
 
 
 def test_a_base_without_results_or_without_a_commit(cli, tiny_original):

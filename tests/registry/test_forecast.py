@@ -1,5 +1,7 @@
 import json
+import os
 import re
+import resource
 import shutil
 import subprocess
 import sys
@@ -17,7 +19,7 @@ from glucast.registry.store import Store
 from glucast.registry.tags import Registry
 from glucast.workspace.lock import exclusive
 from tests.cohorts import small_cohort, write_csv
-from tests.workspaces import call
+from tests.workspaces import BIN, call
 
 ANN = ("forecast", "data/raw/ann/days.csv", "--patient", "ann")
 VALUES = ["horizon_min", "forecast", "lower", "upper"]
@@ -84,6 +86,19 @@ def test_the_promoted_version_answers_whatever_state_the_workspace_is_in(cli, hi
         (history.root / name).write_text("<<<<<<< HEAD\n{")
     with exclusive(history):
         assert json.loads(call(history, "glucast", "forecast", export, "--json").stdout) == before
+
+
+def test_the_promoted_version_answers_when_no_byte_can_be_written(cli, history_original):
+    def fill_the_disk():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0))
+
+    printed = subprocess.check_output(
+        [BIN / "glucast", *ANN, "--json"],
+        cwd=history_original.root,
+        env=os.environ | {"PYTHONDONTWRITEBYTECODE": "1"},
+        preexec_fn=fill_the_disk,
+    )
+    assert json.loads(printed) == answer(cli, history_original, *ANN)
 
 
 def test_the_latest_fit_answers_while_it_is_being_fitted_again(cli, tiny_workspace):

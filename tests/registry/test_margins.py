@@ -10,10 +10,10 @@ from tests.forecast_tables import patient_inputs
 DAY = 288
 
 
-def figures(rmse=20.0, coverage=88.0, caught=20, events=40, false_per_day=0.2):
+def figures(rmse=20.0, coverage=88.0, caught=60, events=100, false_per_day=0.2):
     return {
-        "30min": {"n": 500, "rmse": rmse, "coverage": coverage},
-        "60min": {"n": 500, "rmse": 30.0, "coverage": coverage},
+        "30min": {"n": 100 * DAY, "rmse": rmse, "coverage": coverage},
+        "60min": {"n": 100 * DAY, "rmse": 30.0, "coverage": coverage},
         "warnings": {"events": events, "caught": caught, "false_per_day": false_per_day},
     }
 
@@ -27,8 +27,8 @@ def figures(rmse=20.0, coverage=88.0, caught=20, events=40, false_per_day=0.2):
         ({"coverage": 85.1}, []),  # 2 from 90 before, so 5 either way
         ({"coverage": 84.9}, ["Coverage"]),
         ({"coverage": 95.1}, ["Coverage"]),
-        ({"caught": 16}, []),  # 10% of 40 events is 4
-        ({"caught": 15}, ["Lows caught"]),
+        ({"caught": 50}, []),  # 10% of 100 events
+        ({"caught": 49}, ["Lows caught"]),
         ({"false_per_day": 1.5}, []),  # the budget of 1, and 0.5
         ({"false_per_day": 1.51}, ["False warnings"]),
     ],
@@ -38,17 +38,26 @@ def test_each_margin_has_its_edge(change, failed):
     assert [check.name for check in checks if not check.passed] == failed
 
 
-def test_with_few_lows_one_more_may_be_missed():
-    def passes(caught):
-        checks = no_worse(figures(caught=caught, events=3), figures(caught=3, events=3), Settings())
-        return all(check.passed for check in checks)
+def test_small_counts_get_room_for_chance():
+    def failed(caught, false_per_day, settings=None):
+        """Over 4 days, where 9 lows were caught and 16 warnings were false: roots of 3 and 4."""
+        short = {"30min": {"n": 4 * DAY, "rmse": 20, "coverage": 90}}
+        new = figures(caught=caught, events=12, false_per_day=false_per_day)["warnings"]
+        old = figures(caught=9, events=12, false_per_day=4)["warnings"]
+        checks = no_worse(
+            short | {"warnings": new}, short | {"warnings": old}, settings or Settings()
+        )
+        return [check.name for check in checks if not check.passed]
 
-    assert (passes(2), passes(1)) == (True, False)
+    assert failed(6, 20 / 4) == []
+    assert failed(5, 21 / 4) == ["Lows caught", "False warnings"]
+    assert failed(6, 20 / 4, Settings(gate={"chance_sd": 0})) == ["Lows caught", "False warnings"]
 
 
-def test_a_tie_does_not_beat_persistence():
-    checks = beats_persistence(figures(rmse=19), figures())
-    assert [check.passed for check in checks] == [True, False]
+@pytest.mark.parametrize(("rmse", "passed"), [(19.79, True), (19.81, False)])
+def test_persistence_must_be_beaten_by_a_margin_at_each_horizon(rmse, passed):
+    checks = beats_persistence(figures(rmse=rmse), figures(), Settings())
+    assert [check.passed for check in checks] == [passed, False]
 
 
 def flags(alter, boluses_stop=False):

@@ -11,7 +11,7 @@ import pandas as pd
 from glucast.evaluation.statistics import Interval, paired_interval
 from glucast.registry.margins import Check, Figures, figures_of, no_worse, shared_horizons
 from glucast.registry.pairing import on_test_points, score_readings, shared_timelines
-from glucast.registry.revision import METRICS, Revision
+from glucast.registry.revision import Revision
 from glucast.registry.store import Unavailable
 from glucast.signals.timeline import Timeline, load_timelines
 
@@ -50,7 +50,7 @@ class Comparison:
     def __init__(self, before: Revision, after: Revision) -> None:
         self.before, self.after = before, after
         self.unavailable: str | None = None  # why only what git holds was compared
-        old, new = self.metrics = before.document(METRICS), after.document(METRICS)
+        old, new = self.metrics = before.metrics, after.metrics
         pairs = [(name, name) for name in new if name in old]
         if old and new:
             was, now = (side.settings.deployed_model for side in (before, after))

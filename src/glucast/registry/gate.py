@@ -90,7 +90,7 @@ def _checks(figures: Mapping[str, Figures], settings: Settings) -> Iterator[Chec
     text = f"{points:,} that no model was fitted on, at a horizon they share; {least:,} needed"
     yield Check("Enough recent points", points >= least, text)
     if candidate:
-        yield from beats_persistence(candidate, figures["persistence"])
+        yield from beats_persistence(candidate, figures["persistence"], settings)
     if "promoted" in figures:
         yield from no_worse(candidate, figures["promoted"], settings)
 

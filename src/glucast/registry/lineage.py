@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from glucast.registry.revision import METRICS, RAW, RUN_RECORD, VALIDATION, Revision
+from glucast.registry.revision import RAW, RUN_RECORD, VALIDATION, Revision
 from glucast.registry.tags import DEMOTED, PROMOTED, Registry, Tag, Version
 from glucast.workspace.git import GitError, git
 
@@ -39,7 +39,7 @@ def trace(revision: Revision, model: str) -> Lineage:
             "architecture": card["architecture"],
             "sees_future": card["sees_future"],
             "md5": md5,
-            "metrics": revision.document(METRICS).get(model),
+            "metrics": revision.metrics.get(model),
         },
         "history": _history(registry, version) if version else [],
         "raw": {
@@ -52,7 +52,7 @@ def trace(revision: Revision, model: str) -> Lineage:
             "failed": validation["failed"],
         },
         "validation": validation["patients"],
-        "settings": settings,
+        "settings": {k: v for k, v in settings.items() if k.rpartition(".")[0] not in settings},
         "recipe": card["recipe"],
         "seeds": {"fits": card["recipe"]["seed"]}
         | ({"simulator": revision.settings.simulator.seed} if simulated else {}),

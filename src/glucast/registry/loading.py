@@ -1,9 +1,9 @@
 """Loading the model that a name stands for: a version, the latest fit, or a folder."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from typing import cast
 
 from glucast.errors import DataError
 from glucast.registry.revision import WORKSPACE, Revision
@@ -36,14 +36,15 @@ def choose_model(name: str | Path | None, start: Path | None, patients: Patients
     if name is None:
         if registry.promoted:
             return _version(registry, registry.promoted, patients)
-        return _latest_fit(workspace, workspace.settings().deployed_model, patients, first=True)
+        fit = _latest_fit(workspace, workspace.settings().deployed_model, patients)
+        return replace(fit, description=f"{fit.description}, since nothing is promoted yet")
     if is_version_name(name) and not workspace.model(name).is_dir():
         return _version(registry, registry.named(name), patients)
     return _latest_fit(workspace, name, patients)
 
 
 def load_version(root: Path, version: Version, patients: Patients = None) -> TrainedModel:
-    return _load_stored(Store(root), version.md5, f"{version.name}:{version.model}", patients)
+    return _StoredFolder(Store(root), version.md5, f"{version.name}:{version.model}").load(patients)
 
 
 def _is_folder(name: str) -> bool:
@@ -55,24 +56,29 @@ def _version(registry: Registry, version: Version, patients: Patients) -> Choice
     return Choice(load_version(registry.root, version, patients), version.name, description)
 
 
-def _latest_fit(workspace: Workspace, name: str, patients: Patients, first: bool = False) -> Choice:
+def _latest_fit(workspace: Workspace, name: str, patients: Patients) -> Choice:
     if (workspace.model(name) / MANIFEST).is_file():
         model = TrainedModel.load(workspace.model(name), patients)
     else:  # DVC removes the folder while it is being fitted again
         latest = Revision(workspace)
         folder = latest.model_folder(name)
-        model = _load_stored(latest.store, latest.outputs[folder], folder, patients)
-    why = ", since nothing is promoted yet" if first else ""
-    return Choice(model, WORKSPACE, f"{name}, the workspace's latest fit{why}")
+        model = _StoredFolder(latest.store, latest.outputs[folder], folder).load(patients)
+    return Choice(model, WORKSPACE, f"{name}, the workspace's latest fit")
 
 
-def _load_stored(store: Store, md5: str, label: str, patients: Patients) -> TrainedModel:
-    listing = store.listing(md5, label)
-    with TemporaryDirectory(prefix="glucast-") as scratch:
-        store.unpack(listing, Path(scratch), label)
-        # The manifest vouches for the weights, which are checked against it as they load.
-        store.checked(listing[MANIFEST], f"{label}/{MANIFEST}")
-        try:
-            return TrainedModel.load(Path(scratch), patients)
-        except DataError as error:
-            raise DataError(str(error).replace(scratch, label)) from error
+class _StoredFolder:
+    """Stands in for a model's folder. Nothing is written, so a model loads on a full disk too."""
+
+    def __init__(self, store: Store, md5: str, label: str) -> None:
+        self._store, self._label = store, label
+        self._listing = store.listing(md5, label)
+
+    def __truediv__(self, name: str) -> Path:
+        if name not in self._listing:
+            raise DataError(f"{self._label}: holds no {name}.")
+        return self._store.checked(self._listing[name], f"{self._label}/{name}")
+
+    def load(self, patients: Patients) -> TrainedModel:
+        if patients is None:
+            self._store.fetch(self._listing.values())  # in one go, not file by file
+        return TrainedModel.load(cast(Path, self), patients)

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from math import ceil, sqrt
 from statistics import fmean
 from typing import Any, TypeAlias
 
 from glucast.report.metrics import horizons_of
 from glucast.settings.schema import Settings
+from glucast.units import SLOTS_PER_DAY
 
 Figures: TypeAlias = Mapping[str, Any]  # laid out as one model's entry in metrics.json
 NOMINAL_COVERAGE_PCT = 90
@@ -38,11 +40,12 @@ def shared_horizons(new: Figures, old: Figures) -> list[str]:
     return [key for key in keys if key in old and new[key]["n"] and old[key]["n"]]
 
 
-def beats_persistence(new: Figures, persistence: Figures) -> Iterator[Check]:
+def beats_persistence(new: Figures, persistence: Figures, settings: Settings) -> Iterator[Check]:
     for key in shared_horizons(new, persistence):
         ours, theirs = new[key]["rmse"], persistence[key]["rmse"]
-        text = f"RMSE {ours:.2f} mg/dL, against {theirs:.2f}"
-        yield Check(f"Beats persistence at {key[:-3]} min", ours < theirs, text)
+        limit = theirs * (1 - settings.gate.persistence_margin)
+        text = f"RMSE {ours:.2f} mg/dL, against {theirs:.2f}; below {limit:.2f} needed"
+        yield Check(f"Beats persistence at {key[:-3]} min", ours < limit, text)
 
 
 def no_worse(new: Figures, old: Figures, settings: Settings) -> Iterator[Check]:
@@ -62,15 +65,26 @@ def no_worse(new: Figures, old: Figures, settings: Settings) -> Iterator[Check]:
         yield Check("Coverage", low <= ours <= high, text)
 
     if keys and new.get("warnings") and old.get("warnings"):
-        yield from _warnings_no_worse(new["warnings"], old["warnings"], settings)
+        days = max(new[key]["n"] for key in keys) / SLOTS_PER_DAY
+        yield from _warnings_no_worse(new["warnings"], old["warnings"], days, settings)
 
 
-def _warnings_no_worse(new: Figures, old: Figures, settings: Settings) -> Iterator[Check]:
+def _warnings_no_worse(
+    new: Figures, old: Figures, days: float, settings: Settings
+) -> Iterator[Check]:
+    gate = settings.gate
+
+    def by_chance(count: float) -> int:
+        """A count's standard deviation is about its root. Small cohorts need that much room."""
+        return ceil(gate.chance_sd * sqrt(count))
+
     if events := new["events"]:
-        least = max(old["caught"] - max(1, int(settings.gate.caught_margin * events)), 0)
+        slack = max(int(gate.caught_margin * events), by_chance(old["caught"]))
+        least = max(old["caught"] - slack, 0)
         text = f"{new['caught']} of {events}, against {old['caught']}; at least {least} needed"
         yield Check("Lows caught", new["caught"] >= least, text)
     ours, theirs = new["false_per_day"], old["false_per_day"]
-    limit = max(theirs, settings.warnings.false_per_day) + settings.gate.false_per_day_margin
+    usual = max(theirs, settings.warnings.false_per_day)
+    limit = usual + max(gate.false_per_day_margin, by_chance(usual * days) / days)
     text = f"{ours:.2f} a day, against {theirs:.2f}; at most {limit:.2f} allowed"
     yield Check("False warnings", ours <= limit, text)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from glucast.registry.revision import METRICS, Revision
+from glucast.registry.revision import Revision
 from glucast.registry.tags import DEMOTED, Registry, Version
 from glucast.registry.text import columns
 from glucast.report.metrics import main_horizons
@@ -22,7 +22,7 @@ def list_versions(workspace: Workspace) -> list[dict[str, Any]]:
             "commit": version.tag.commit,
             "registered": version.tag.time.isoformat(),
             "note": _note(registry, version),
-            "metrics": Revision.of(workspace, version).document(METRICS).get(version.model, {}),
+            "metrics": Revision.of(workspace, version).metrics.get(version.model, {}),
         }
         for version in reversed(registry.versions)
     ]

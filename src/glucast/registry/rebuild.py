@@ -25,7 +25,7 @@ def rebuild_faults(revision: Revision, model: str) -> list[str]:
             for out in stage.get("outs", ())
             if rebuilt.outputs.get(out["path"]) != out["md5"]
         ]
-        old, new = (side.document(METRICS).get(model) for side in (revision, rebuilt))
+        old, new = (side.metrics.get(model) for side in (revision, rebuilt))
         for key, recorded, found in changed_values(old, new, model):
             faults.append(f"{METRICS}: {key} is {recorded}, but the rebuild gives {found}.")
         if faults and (changes := code_changes(revision, rebuilt)):

@@ -5,6 +5,8 @@ from collections.abc import Iterator, Sequence
 from glucast.registry.changes import code_changes, data_changes, settings_changes
 from glucast.registry.comparison import Change, Comparison, Verdict
 from glucast.registry.margins import Figures, shared_horizons
+from glucast.registry.revision import METRICS
+from glucast.registry.store import md5_of
 from glucast.registry.text import bullets, code, shortened, table
 from glucast.report.metrics import main_horizons
 
@@ -36,7 +38,11 @@ def _verdict(comparison: Comparison) -> str:
 
 def _notes(comparison: Comparison) -> Iterator[str]:
     changes = comparison.changes
-    if stale := comparison.after.stale_settings():
+    after = comparison.after
+    written = after.tracked(METRICS)
+    if written and md5_of(written) != after.outputs.get(METRICS):
+        yield f"**{code(METRICS)} is not the file that the last run wrote.**"
+    if stale := after.stale_settings():
         yield f"**These results are out of date.** Run `glucast run`. {code(stale[0], 400)}"
     if leaky := [_name(c) for c in changes if "sees_future" in c.reported[0]]:
         yield f"Not judged, having seen the future: {', '.join(leaky)}."

@@ -11,9 +11,10 @@ from typing import Any, Self
 from ruamel.yaml import YAML
 from ruamel.yaml.error import YAMLError
 
-from glucast.errors import DataError
+from glucast.errors import DataError, SettingsError
 from glucast.registry.store import FOLDER_SUFFIX, Store, Unavailable
 from glucast.registry.tags import Registry, Version
+from glucast.report.metrics import horizons_of
 from glucast.settings.base import parse, suggestion
 from glucast.settings.schema import Settings
 from glucast.workspace.git import GitError, git, git_bytes
@@ -93,7 +94,23 @@ class Revision:
 
     @cached_property
     def settings(self) -> Settings:
-        return parse(Settings, self.params)
+        try:
+            return parse(Settings, self.params)
+        except SettingsError as error:
+            cause = str(error).removeprefix("params.yaml")
+            raise SettingsError(self.label("params.yaml") + cause) from None
+
+    @cached_property
+    def metrics(self) -> dict[str, Any]:
+        metrics = self.document(METRICS)
+        try:
+            for own in metrics.values():
+                for figures in (own[f"{horizon}min"] for horizon in horizons_of(own)):
+                    if figures["n"]:
+                        sum(figures[name] for name in ("n", "rmse", "mae", "coverage"))
+        except (AttributeError, KeyError, TypeError) as error:
+            raise DataError(f"{self.label(METRICS)}: not as a run wrote it ({error!r}).") from None
+        return metrics
 
     @cached_property
     def stages(self) -> dict[str, Any]:
@@ -193,12 +210,8 @@ class Revision:
     @contextmanager
     def stored_folder(self, path: str) -> Iterator[Path]:
         """DVC's copy of a folder, for reading."""
-        listing = self.listing(path)
-        self.store.fetch(listing.values())
-        for name, md5 in listing.items():
-            self.store.checked(md5, self.label(name))
         with TemporaryDirectory(prefix="glucast-") as scratch:
-            self.store.unpack(listing, Path(scratch), self.label(path))
+            self.store.unpack(self.listing(path), Path(scratch))
             Path(scratch, path).mkdir(parents=True, exist_ok=True)  # it may hold no file
             yield Path(scratch, path)
 

@@ -89,11 +89,11 @@ class Store:
             raise Unavailable(f"{label}: its list of files reaches outside the folder.")
         return listing
 
-    def unpack(self, listing: Mapping[str, str], folder: Path, label: str) -> None:
+    def unpack(self, listing: Mapping[str, str], folder: Path) -> None:
         """Fill `folder` with links to the stored files. They are for reading only."""
         self.fetch(listing.values())
         for name, md5 in listing.items():
-            source, link = self.locate(md5, f"{label}/{name}"), folder / name
+            source, link = self.checked(md5, name), folder / name
             link.parent.mkdir(parents=True, exist_ok=True)
             try:
                 link.symlink_to(source.absolute())

@@ -45,9 +45,13 @@ def hold_trial(
         origins = unseen_origins(timeline, models.values(), settings.recent_days)
         if not len(origins):
             continue
+        made: dict[str, pd.DataFrame] = {}  # on most nights, most patients' fits are unchanged
         for name, model in models.items():
-            inputs = build_inputs(timeline, model.recipe.model.inputs)
-            tables[name].append(forecast_table(model, inputs, origins))
+            fit = model.digest_for(timeline.patient)
+            if fit not in made:
+                inputs = build_inputs(timeline, model.recipe.model.inputs)
+                made[fit] = forecast_table(model, inputs, origins)
+            tables[name].append(made[fit])
         errors = _recent_errors(tables[name][-1], timeline, settings.drift_days)
         expected = _validation_rmse_mg_dl(model, timeline.patient)
         drift += error_drift(timeline.patient, errors, expected, settings)

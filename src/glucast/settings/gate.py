@@ -12,14 +12,18 @@ class GateSettings(Section):
     """The gate scores at most this many days from the end of each patient's test part."""
     min_points: int = Field(100, ge=1)
     """With fewer recent points that neither model was fitted on, the candidate is refused."""
+    persistence_margin: float = Field(0.01, ge=0, lt=1)
+    """How much lower than persistence's RMSE must be at each horizon, as a share of it."""
     rmse_margin: float = Field(0.02, ge=0)
     """How much higher RMSE may be at each horizon, as a share of the other model's."""
     coverage_margin: float = Field(0.03, ge=0, le=1)
     """How much further from 0.9 the coverage of the intervals may be."""
     caught_margin: float = Field(0.1, ge=0, le=1)
-    """Share of the low events that may be missed in addition. One event is always allowed."""
+    """Share of the low events that may be missed in addition."""
     false_per_day_margin: float = Field(0.5, ge=0)
     """False warnings a day allowed beyond the other model's, or beyond the budget if higher."""
+    chance_sd: float = Field(1, ge=0, le=100)
+    """Room for chance in lows caught and false warnings, in square roots of their count."""
     drift_days: float = Field(3, gt=0, le=36500)
     """Drift is looked for in this many days at the end of each patient's test part."""
     drift_mean_mg_dl: float = Field(30, gt=0)
