@@ -14,12 +14,12 @@ from zoneinfo import ZoneInfo
 
 from glucast.errors import GlucastError, SettingsError
 from glucast.quality.interpolation import real_readings
-from glucast.readers.person import in_utc, read_person
+from glucast.readers.person import Person, read_person
 from glucast.record import Record
 from glucast.registry.loading import Choice, choose_model
 from glucast.registry.revision import Revision
 from glucast.registry.tags import Registry
-from glucast.settings.base import parse
+from glucast.settings.base import merged, parse
 from glucast.settings.data import DataSettings
 from glucast.training import live
 from glucast.workspace.layout import Workspace
@@ -34,8 +34,8 @@ class Forecast(live.Forecast):
 class Model:
     """A trained model, held in memory. It never reads a file again."""
 
-    def __init__(self, choice: Choice, data: DataSettings) -> None:
-        self._choice, self._data = choice, data
+    def __init__(self, choice: Choice) -> None:
+        self._choice = choice
         self.name = choice.model.recipe.name
         self.version = choice.version
 
@@ -52,7 +52,7 @@ class Model:
         """
         if at is not None and fresh:
             raise GlucastError("A forecast is either for a given time or fresh, not both.")
-        now = self._now(record)
+        now = _now(record)
         trained = self._choice.model
         made = live.forecast_now(trained, record, _moment(at), now if fresh else None)
 
@@ -70,13 +70,6 @@ class Model:
                 notes.append(f"The newest reading is {_spoken(age)} old, so this is not current.")
         return Forecast(**vars(made), version=self.version, notes=tuple(notes))
 
-    def _now(self, record: Record) -> datetime:
-        """The present, in the zone that the record's wall clock is taken to be in."""
-        zone = self._data.timezones.get(record.patient, self._data.timezone)
-        if zone is None and in_utc(record):
-            return datetime.now(UTC)
-        return datetime.now(UTC).astimezone(ZoneInfo(zone) if zone else None)
-
 
 def read(path: str | Path, patient: str | None = None, **data: Any) -> Record:
     """One person's record from a file or folder, in any format that glucast reads.
@@ -84,7 +77,11 @@ def read(path: str | Path, patient: str | None = None, **data: Any) -> Record:
     `patient` picks one of several people, or names the only one. Keywords are settings of the
     `data` section, such as `timezone`, and go before those of the current workspace.
     """
-    settings = parse(DataSettings, _data_settings(None).model_dump() | data, "data")
+    values = merged(_data_settings().model_dump(), data)
+    try:
+        settings = parse(DataSettings, values, "data")
+    except SettingsError as error:  # it was given here, and not in that file
+        raise SettingsError(str(error).removeprefix("params.yaml: ")) from None
     return real_readings(read_person(Path(path), patient, settings))
 
 
@@ -99,13 +96,12 @@ def load_model(
     `model` can name a version ("v3"), a model of the latest run ("ridge"), or a model's folder.
     With `patients`, only their personal fits are loaded, and anyone else is unknown.
     """
-    start = Path(workspace) if workspace else None
-    return Model(choose_model(model, start, patients), _data_settings(start))
+    return Model(choose_model(model, Path(workspace) if workspace else None, patients))
 
 
-def _data_settings(start: Path | None) -> DataSettings:
+def _data_settings() -> DataSettings:
     try:
-        workspace = Workspace.find(start)
+        workspace = Workspace.find()
     except GlucastError:
         return DataSettings()
     try:
@@ -121,6 +117,12 @@ def _moment(at: datetime | str | None) -> datetime | None:
         return datetime.fromisoformat(at.strip()) if isinstance(at, str) else at
     except ValueError:
         raise GlucastError(f"{at!r} is not a time such as '2026-01-31 08:15'.") from None
+
+
+def _now(record: Record) -> datetime:
+    """The present, on the record's wall clock. With no zone known, that is this machine's."""
+    zone = record.zone if isinstance(record, Person) else None
+    return datetime.now(UTC).astimezone(ZoneInfo(zone) if zone else None)
 
 
 def _age(record: Record, now: datetime) -> timedelta:

@@ -15,9 +15,10 @@ from glucast.registry.base import base_commit
 from glucast.registry.pairing import shared_timelines
 from glucast.registry.revision import Revision
 from glucast.registry.tags import Registry
-from glucast.registry.text import code, printable, table
+from glucast.registry.text import code, table
 from glucast.registry.workflow import WORKFLOW
 from glucast.signals.timeline import Part
+from glucast.terminal import printable
 from glucast.workspace.git import git
 from tests.forecast_tables import patient_inputs
 from tests.workspaces import BIN, change

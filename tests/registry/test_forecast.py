@@ -146,10 +146,11 @@ def test_exports_in_a_persons_own_folder_are_one_record(history_original, tmp_pa
         ((*ANN, "--model", "rigde"), "Did you mean 'ridge'?"),
         ((*ANN, "--model", "v9"), "no such version"),
         ((*ANN, "--model", "data/raw"), "holds no model.json"),
+        ((*ANN, "--timezone", "Mars"), "data.timezone: 'Mars' is no IANA"),
         (("forecast", "data/raw"), "holds 3 people"),
         (("forecast", "data/raw", "--patient", "anne"), "Did you mean 'ann'?"),
         (("forecast", "absent.csv"), "absent.csv: no such file"),
-        (("forecast", "dvc.yaml"), "holds no data"),
+        (("forecast", "dvc.yaml"), "dvc.yaml: not a data file"),
     ],
 )
 def test_a_refusal_is_one_message(cli, history_original, words, message):

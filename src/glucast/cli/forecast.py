@@ -7,6 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from glucast.cli.data_options import Columns, DateOrder, Timezone, Unit, data_changes
+from glucast.registry.text import columns
+from glucast.terminal import printable
 from glucast.units import LOW_MG_DL, MG_DL_PER_MMOL_L
 
 if TYPE_CHECKING:
@@ -36,15 +39,18 @@ def forecast(
         bool, typer.Option("--fresh", help="Refuse a reading that is old by the real clock.")
     ] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON only.")] = False,
+    timezone: Timezone = None,
+    date_order: DateOrder = None,
+    unit: Unit = None,
+    column: Columns = None,
 ) -> None:
     """Forecast glucose, with a 90% interval and a low warning, by the promoted version.
 
     Example: glucast forecast exports/anna.csv --patient anna
     """
     from glucast import api
-    from glucast.registry.text import printable
 
-    record = api.read(path, patient)
+    record = api.read(path, patient, **data_changes(timezone, date_order, unit, column))
     made = api.load_model(model, patients=[record.patient]).forecast(record, at, fresh=fresh)
     notes = "\n".join(map(printable, made.notes))
     if as_json:
@@ -66,7 +72,6 @@ def _as_json(made: "Forecast") -> dict[str, Any]:
 
 
 def _as_text(made: "Forecast") -> str:
-    from glucast.registry.text import columns, printable
 
     def in_both_units(*mg_dl: float) -> list[str]:
         cells = []

@@ -25,8 +25,8 @@ def verify(
     from glucast.registry.integrity import verify_revision
     from glucast.registry.rebuild import rebuild_faults
     from glucast.registry.revision import Revision
-    from glucast.registry.text import printable
     from glucast.report.look.text import counted
+    from glucast.terminal import printable
     from glucast.workspace.layout import Workspace
 
     def stop_at(faults: list[str], failure: str) -> None:

@@ -3,10 +3,12 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from glucast.registry.revision import RAW, VALIDATION, Revision, changed_values
+from glucast.registry.revision import RAW, VALIDATION, Revision
 from glucast.registry.store import Unavailable
-from glucast.registry.text import code, printable
+from glucast.registry.text import code
+from glucast.report.differences import changed_values
 from glucast.report.look.text import counted
+from glucast.terminal import printable
 
 
 def settings_changes(before: Revision, after: Revision) -> list[str]:

@@ -6,7 +6,8 @@ from typing import Any, Literal
 
 from glucast.registry.drift import Drift
 from glucast.registry.margins import Check, Figures
-from glucast.registry.text import bullets, code, columns, printable, table
+from glucast.registry.text import bullets, code, columns, table
+from glucast.terminal import printable
 
 Outcome = Literal["promoted", "refused", "unchanged"]
 

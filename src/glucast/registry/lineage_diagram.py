@@ -6,8 +6,8 @@ from pathlib import PurePosixPath
 
 from glucast.registry.lineage import Lineage
 from glucast.registry.revision import RAW
-from glucast.registry.text import printable
 from glucast.report.look.text import counted
+from glucast.terminal import printable
 
 DRAWN_AT_MOST = 12  # raw files or personal models; more are drawn as one box
 

@@ -8,7 +8,8 @@ from glucast.registry.integrity import verify_revision
 from glucast.registry.loading import load_version
 from glucast.registry.revision import Revision
 from glucast.registry.tags import Registry
-from glucast.registry.text import printable, shortened
+from glucast.registry.text import shortened
+from glucast.terminal import printable
 from glucast.workspace.layout import Workspace
 from glucast.workspace.results import commit_results
 

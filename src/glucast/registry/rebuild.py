@@ -6,7 +6,8 @@ from tempfile import TemporaryDirectory
 
 from glucast.files import write_bytes, write_text
 from glucast.registry.changes import code_changes
-from glucast.registry.revision import METRICS, RAW, Revision, changed_values
+from glucast.registry.revision import METRICS, RAW, Revision
+from glucast.report.differences import changed_values
 from glucast.settings.edit import edited
 from glucast.workspace.dvc import dvc
 from glucast.workspace.layout import Workspace

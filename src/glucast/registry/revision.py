@@ -14,6 +14,7 @@ from ruamel.yaml.error import YAMLError
 from glucast.errors import DataError, SettingsError
 from glucast.registry.store import FOLDER_SUFFIX, Store, Unavailable
 from glucast.registry.tags import Registry, Version
+from glucast.report.differences import changed_values
 from glucast.report.metrics import horizons_of
 from glucast.settings.base import parse, suggestion
 from glucast.settings.schema import Settings
@@ -214,14 +215,3 @@ class Revision:
             self.store.unpack(self.listing(path), Path(scratch))
             Path(scratch, path).mkdir(parents=True, exist_ok=True)  # it may hold no file
             yield Path(scratch, path)
-
-
-def changed_values(before: Any, after: Any, key: str = "") -> Iterator[tuple[str, str, str]]:
-    """Each dotted key at which two nested settings differ, with both values as JSON."""
-    if isinstance(before, dict) and isinstance(after, dict):
-        for inner in before | after:
-            yield from changed_values(
-                before.get(inner), after.get(inner), f"{key}.{inner}" if key else inner
-            )
-    elif before != after:
-        yield key, json.dumps(before, ensure_ascii=False), json.dumps(after, ensure_ascii=False)

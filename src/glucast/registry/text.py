@@ -3,12 +3,9 @@
 import re
 from collections.abc import Iterable, Sequence
 
+from glucast.terminal import printable
+
 LISTED_AT_MOST = 20  # GitHub refuses a comment of more than 65,536 characters
-
-
-def printable(text: object) -> str:
-    """One line, with control characters spelt out."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))
 
 
 def columns(rows: Iterable[Sequence[object]]) -> list[str]:
