@@ -75,7 +75,9 @@ def test_an_old_version_verifies_and_forecasts_the_same_in_a_fresh_clone(
 ):
     forecast = ("forecast", tiny_original.raw / "ann", "--patient", "ann", "--json")
     when_new = json.loads(cli(tiny_original, *forecast).stdout) | {"version": "v1.0.0"}
-    dvc(history.root, "remote", "add", "--default", "store", str(tmp_path / "remote"))
+    remote = ("remote", "add", "--default", "store", str(tmp_path / "remote"))
+    dvc(history.root, *remote)
+    dvc(history.root, *remote, "--local")  # for the versions whose commits know of no remote
     git(history.root, "commit", "--all", "--message", "Add a remote")
     dvc(history.root, "push", "--all-tags")
     git(tmp_path, "clone", str(history.root), "clone")

@@ -96,6 +96,7 @@ def test_the_promoted_version_answers_when_no_byte_can_be_written(cli, history_o
         [BIN / "glucast", *ANN, "--json"],
         cwd=history_original.root,
         env=os.environ | {"PYTHONDONTWRITEBYTECODE": "1"},
+        stderr=subprocess.PIPE,
         preexec_fn=fill_the_disk,
     )
     assert json.loads(printed) == answer(cli, history_original, *ANN)
