@@ -26,7 +26,7 @@ def metrics_of(workspace):
 def words(workspace, section):
     """A section's text in mg/dL, with every model's and horizon's part."""
     page = (workspace.reports / "index.html").read_text()
-    markup = re.search(f'id="{section}">(.*?)</section>', page, re.DOTALL)[1]
+    markup = re.search(f'id="{section}">(.*?)</section>', page, re.DOTALL)[1].replace("<td", " <td")
     return Markup(re.sub('<span class="mmol-l">.*?</span>', "", markup)).striptags()
 
 
@@ -117,9 +117,8 @@ def test_the_first_screen_names_doubtful_and_unscored_patients(tmp_path):
 
 def test_transfer_gain_counts_the_fits_in_use(tmp_path):
     # Population 20 for both; personal 17, which is kept, and 21, which is not.
-    assert "halfway20.0019.0018.501.50 (0.00 to 3.00)1 of 2" in words(
-        reported(tmp_path, RAMPS), "models"
-    )
+    row = "halfway 1.50 (0.00 to 3.00) 1 of 2 20.00 19.00 18.50"
+    assert row in words(reported(tmp_path, RAMPS), "models")
 
 
 def test_changes_since_the_promoted_version(tmp_path):

@@ -153,7 +153,8 @@ def transfer_table(results: Results) -> Markup | None:
                 "gain": statistics.paired_interval(population, in_use),
                 "kept": f"{sum(fit['personal'] for fit in fits):,} of {len(fits):,}",
             }
-    return model_table(results, figures, list(_TRANSFER), _TRANSFER) if figures else None
+    keys = ("gain", "kept", "population", "personal", "in_use")
+    return model_table(results, figures, keys, _TRANSFER) if figures else None
 
 
 def span(interval: Interval) -> Markup:

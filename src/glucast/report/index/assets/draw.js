@@ -35,8 +35,8 @@ function glucoseScale(trace, heightPx) {
   const top = Math.ceil((highest + 20) / 50) * 50;
   const y = (mgDl) => +(TOP_PX + heightPx * (1 - (mgDl - 20) / (top - 20))).toFixed(1);
   const ticks = [...data.rangeMgDl];
-  const step = inMmolL() ? 5 * data.mgDlPerMmolL : 100;
-  for (let tick = Math.ceil(250 / step) * step; tick <= top; tick += step) ticks.push(tick);
+  const [first, step] = inMmolL() ? [14, 4].map((v) => v * data.mgDlPerMmolL) : [250, 50];
+  for (let tick = first; tick <= top; tick += step) ticks.push(tick);
   return { y, ticks };
 }
 
