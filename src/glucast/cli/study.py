@@ -1,0 +1,43 @@
+"""`glucast study`: repeat a paper's experiment."""
+
+from typing import Annotated
+
+import typer
+
+
+def study(
+    name: Annotated[str, typer.Argument(help="kalman, absorption, wavelet, dilated or narx.")],
+    full: Annotated[
+        bool, typer.Option("--full", help="All data and the paper's budget. Takes hours or days.")
+    ] = False,
+    patients: Annotated[
+        int | None, typer.Option(min=1, help="The most patients, in place of the size's cap.")
+    ] = None,
+    days: Annotated[
+        int | None, typer.Option(min=1, help="The most days of each, in place of the size's cap.")
+    ] = None,
+) -> None:
+    """Repeat a paper's experiment on this workspace's data, as published and causally.
+
+    A study that was stopped resumes with the arms that are missing.
+
+    Example: glucast study narx
+    """
+    from rich.console import Console
+
+    from glucast.files import read_json
+    from glucast.studies.catalog import study_named
+    from glucast.studies.summary import headline
+    from glucast.workspace.layout import Workspace
+    from glucast.workspace.lock import exclusive
+    from glucast.workspace.studies import Request, StudyFiles
+    from glucast.workspace.targets import reproduce
+
+    study_named(name)
+    workspace = Workspace.find()
+    unit = workspace.settings().report.unit
+    with exclusive(workspace):
+        files = StudyFiles.written(workspace, Request(name, full, patients, days))
+        reproduce(workspace, files.pipeline.relative_to(workspace.root).as_posix())
+        Console().print(headline(read_json(files.summary), unit))
+    print(f"Page: {files.page}\nFigures: {files.summary}")

@@ -1,0 +1,62 @@
+"""One arm of a study: a recipe, fitted and scored by the pipeline's own parts."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from glucast.evaluation.points import Points, rows_by_patient
+from glucast.evaluation.scores import score_model
+from glucast.models.base import PersonalSettings
+from glucast.signals.inputs import Inputs
+from glucast.signals.timeline import Part
+from glucast.studies.jobs import Job, Result, validation_rmse_mg_dl
+from glucast.training.experiment import Experiment, run_experiment
+from glucast.training.workers import Workers
+from glucast.units import SLOTS_PER_HOUR
+
+TRACE_SLOTS = 12 * SLOTS_PER_HOUR
+
+
+def run_arm(job: Job, workers: Workers) -> Result:
+    experiments = _experiments(job, workers)
+    cohort = [inputs for experiment in experiments for inputs in experiment.cohort]
+    forecasts = pd.concat([experiment.forecasts() for experiment in experiments])
+    scores = score_model(forecasts, cohort)
+    return {
+        "horizons": scores["horizons"],
+        "patients": {patient: own["horizons"] for patient, own in scores["patients"].items()},
+        "validation_rmse": validation_rmse_mg_dl(*(each.model for each in experiments)),
+        "sees_future": list(experiments[0].model.sees_future),
+        "traces": {
+            f"{horizon_min}min": _trace(forecasts, cohort[0], horizon_min)
+            for horizon_min in job.recipe.protocol.horizons_min
+        },
+    }
+
+
+def _experiments(job: Job, workers: Workers) -> list[Experiment]:
+    """A patient fitted alone is a population of one, which saves a pooled fit that nobody uses."""
+    model, cohort = job.recipe.model, job.cohort
+    if model.personal.method != "alone":
+        return [run_experiment(job.recipe, cohort.patients, cohort.pool, workers)]
+    pooled_only = model.model_copy(update={"personal": PersonalSettings(method="none")})
+    recipe = replace(job.recipe, model=pooled_only)
+    return [
+        run_experiment(recipe, [patient], [pool], workers)
+        for patient, pool in zip(cohort.patients, cohort.pool, strict=True)
+    ]
+
+
+def _trace(forecasts: pd.DataFrame, inputs: Inputs, horizon_min: int) -> dict[str, Any]:
+    """The first hours of a patient's test part, with each forecast at its target time."""
+    (rows,) = rows_by_patient(forecasts, [inputs.timeline])
+    points = Points.scored(rows, horizon_min, inputs.target_mg_dl)
+    first = int(inputs.timeline.origins(Part.TEST)[0])
+    shown = points.targets < first + TRACE_SLOTS
+    return {
+        "hours": ((points.targets[shown] - first) / SLOTS_PER_HOUR).tolist(),
+        "target": np.round(points.reading[shown], 1).tolist(),
+        "forecast": np.round(points.forecast[shown], 1).tolist(),
+    }

@@ -1,0 +1,63 @@
+"""The table of studies, and one study from records to results."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+from glucast.errors import GlucastError
+from glucast.record import Record
+from glucast.settings.base import suggestion
+from glucast.studies.arms import run_arm
+from glucast.studies.design import Study
+from glucast.studies.exhibits import Exhibit
+from glucast.studies.jobs import Runner
+from glucast.studies.lab import Lab
+from glucast.studies.papers import absorption, dilated, kalman, narx, wavelet
+from glucast.studies.sample import has_any, sample
+from glucast.training.memory import Memory
+from glucast.training.workers import Workers
+from glucast.workspace.studies import Request
+
+STUDIES = {
+    "kalman": kalman.STUDY,
+    "absorption": absorption.STUDY,
+    "wavelet": wavelet.STUDY,
+    "dilated": dilated.STUDY,
+    "narx": narx.STUDY,
+}
+
+
+@dataclass(frozen=True)
+class Findings:
+    lab: Lab
+    exhibits: Sequence[Exhibit]
+    too_short: Sequence[str]  # patients left out
+
+    @property
+    def lacking(self) -> list[str]:
+        """What the paper used and none of these patients has."""
+        wants = self.lab.study.wants
+        return [name for name in wants if not has_any(self.lab.records, wants[name])]
+
+    @property
+    def sees_future(self) -> list[str]:
+        """What the published protocol's arms saw."""
+        arms = (comparison.published for comparison in self.lab.comparisons.values())
+        return list(dict.fromkeys(sight for arm in arms for sight in arm.sees_future))
+
+
+def study_named(name: str) -> Study:
+    if name not in STUDIES:
+        raise GlucastError(f"There is no study {name!r}. {suggestion(name, list(STUDIES))}")
+    return STUDIES[name]
+
+
+def run_study(
+    request: Request, records: Iterable[Record], seed: int, workers: Workers, memory: Memory | None
+) -> Findings:
+    study = study_named(request.name)
+    size = study.full if request.full else study.quick
+    size = replace(size, patients=request.patients or size.patients, days=request.days or size.days)
+    chosen, too_short = sample(records, study, size)
+    runner = Runner(run_arm, workers, memory)
+    lab = Lab(study, size, chosen, runner, quick=not request.full, seed=seed)
+    return Findings(lab, list(study.conduct(lab)), too_short)

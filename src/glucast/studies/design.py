@@ -1,0 +1,61 @@
+"""What a study is made of: set-ups to compare, and a size."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from glucast.record import Signal
+from glucast.settings.protocol import SplitSettings
+
+if TYPE_CHECKING:
+    from glucast.studies.exhibits import Exhibit
+    from glucast.studies.lab import Lab
+
+Block: TypeAlias = Mapping[str, Any]  # as under `models` in params.yaml
+
+ALONE: Block = {"personal": {"method": "alone", "keep": "always"}}
+POOLED: Block = {"personal": {"method": "none"}}
+
+
+@dataclass(frozen=True)
+class Setup:
+    """One model of a paper. The last three blocks are laid over the first where they apply."""
+
+    block: Block
+    published: Block = field(default_factory=dict)
+    causal: Block = field(default_factory=dict)
+    quick: Block = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Size:
+    """None is no cap. `network` is laid over each network's block."""
+
+    patients: int | None = None
+    days: int | None = None
+    repeats: int = 1
+    network: Block = field(default_factory=lambda: {"budget": "paper"})
+
+
+@dataclass(frozen=True)
+class Study:
+    title: str
+    paper: str
+    reported_on: str
+    conduct: Callable[["Lab"], Iterable["Exhibit"]]  # the first exhibit is the headline
+    horizons_min: tuple[int, ...]
+    split: SplitSettings  # as published; the causal protocol never splits at random
+    quick: Size
+    full: Size = field(default_factory=Size)
+    # What the paper used besides the sensor, by name. Any one of an entry's signals will do.
+    wants: Mapping[str, tuple[Signal, ...]] = field(default_factory=dict)
+    choices: tuple[str, ...] = ()  # where the paper is silent, or we depart from it
+
+
+def smoothed(block: Block, published_form: str, causal_form: str) -> Setup:
+    """Glucose smoothed both ways as input and target, or causally and as input only."""
+    return Setup(
+        block,
+        published={"inputs": {"glucose": published_form, "target": "smoothed"}},
+        causal={"inputs": {"glucose": causal_form}},
+    )
