@@ -42,6 +42,7 @@ def inspect(
 
     Example: glucast inspect ~/exports/clarity.csv --timezone Europe/Berlin
     """
+    from glucast.readers.catalog import TABLE
     from glucast.readers.folder import read_path
     from glucast.readers.summary import describe, summarise
 
@@ -49,7 +50,8 @@ def inspect(
     changes: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
     changes["columns"] = dict(pair.partition("=")[::2] for pair in column or ())
     reading = read_path(path, _settings(changes))
-    if not reading.records and not reading.without_readings:
+    # A pump's export is worth showing alone. A table without glucose is more likely misnamed.
+    if not reading.records and all(r.format == TABLE for r in reading.without_readings):
         raise reading.refusal(path)
     if as_json:
         print(json.dumps(summarise(reading), indent=1))

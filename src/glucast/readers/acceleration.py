@@ -9,7 +9,7 @@ import pandas as pd
 from glucast.errors import DataError
 from glucast.readers.decoding import encoding_of
 from glucast.readers.document import START_BYTES, Document, HeaderTest
-from glucast.readers.grids import grid_of, text_rows
+from glucast.readers.grids import text_grid
 from glucast.readers.log import Log
 from glucast.readers.table import Table
 from glucast.record import Signal
@@ -58,10 +58,11 @@ def _chunks(document: Document, is_header: HeaderTest) -> Iterator[Table]:
         file = io.TextIOWrapper(stream, encoding, errors="replace")
         while text := file.read(CHUNK_LETTERS):
             text += file.readline(CHUNK_LETTERS)
-            cells = grid_of(text_rows(text, document.separator))
-            if cells.shape[1] < len(names):
+            cells = text_grid(text, document.separator)
+            if cells.shape[1] < len(names) and len(cells) > 1:
                 raise DataError(f"line {lines_read + 1}: fewer cells than the header has names")
             cells.index += lines_read
             lines_read += text.count("\n")
+            cells = cells.reindex(columns=range(len(names))).astype("str")
             table = Table(names, cells, document.settings, document.notes)
             yield table.where(table.text("time").str.contains(r"\d"))

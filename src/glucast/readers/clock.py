@@ -175,7 +175,7 @@ def _passes(wall: Array, row: Array, reading: Array, value: Array) -> Array | No
 def _doubled_hours(readings: pd.DataFrame) -> Array:
     """Hours in the nights when clocks go back that hold about twice their neighbours' readings."""
     time = readings["time"].dt
-    possible = (time.dayofweek == 6) & time.month.isin([4, 10, 11]) & (time.hour <= 4)
+    possible = (time.day_of_week == 6) & time.month.isin([4, 10, 11]) & (time.hour <= 4)
     times = readings[possible].drop_duplicates(["time", "value"])["time"]
     counts = times.dt.floor("h").value_counts()
     before, after = (counts.reindex(counts.index + step).to_numpy() for step in (-HOUR, HOUR))

@@ -76,12 +76,12 @@ def parse_days(
         )
         if more > 2 or nights_for >= nights_against:  # else a slip of the pen would decide
             return settled
-    if usual:
-        return days[usual]
     if bool(by_day) != bool(by_month):
         first = "day" if by_day else "month"
         note(f"dates were read {first} first, since only then do the days follow each other")
         return day_first if by_day else month_first
+    if usual:
+        return days[usual]
     if setting != "auto":
         return day_first if setting == "day_first" else month_first
     row = int(np.argmax(np.isfinite(day_first) & (day_first != month_first)))
@@ -92,6 +92,17 @@ def parse_days(
         f"line {cells.index[row]}: {cells.iloc[row]} could have the day or the month first. "
         "Set data.date_order to day_first or month_first"
     )
+
+
+def order_shown(text: str) -> Order | None:
+    """The order that a title's date, or a name such as `Date (DD/MM/YYYY)`, shows."""
+    if found := re.search(r"(?<!\d)(\d\d?)[-/.](\d\d?)[-/.]\d{4}", text):
+        day_first, month_first = int(found[1]) > 12, int(found[2]) > 12
+    else:
+        day_first, month_first = (
+            bool(re.search(rf"(?i){o}.?yy", text)) for o in ("dd.?mm", "mm.?dd")
+        )
+    return None if day_first == month_first else "day_first" if day_first else "month_first"
 
 
 def _nights(days: Array, seconds: Array) -> int:

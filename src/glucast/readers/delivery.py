@@ -50,12 +50,13 @@ def delivered(
         yield events(Signal(str(signal)), np.union1d(start, inside), np.array(1.0))
         yield events(Signal(str(signal)), np.unique(end), np.array(0.0))
 
-    rates = entries[entries["kind"].isin([Kind.RATE, Kind.PERCENT])]
+    rates = entries[entries["kind"].isin([Kind.RATE, Kind.OPEN_RATE, Kind.PERCENT])]
     schedules = [schedule for schedule in schedules if schedule.rates]
     if len(rates) or schedules:
         scheduled = rates[rates["signal"] == Signal.BASAL.value]
         if scheduled.empty and schedules:
             scheduled = _by_schedule(schedules, zone, seconds[0], seconds[-1])
+            scheduled = scheduled.assign(kind=Kind.OPEN_RATE, duration_s=np.nan)
         temporary = rates[rates["signal"] == Signal.TEMPORARY_BASAL.value]
         for signal, ends, amounts in _basal(scheduled, temporary, seconds[-1], notes):
             yield events(signal, ends, amounts)
@@ -77,6 +78,7 @@ def _spans(rates: pd.DataFrame, last_s: int) -> pd.DataFrame:
         ["start", "lasts"], kind="stable"
     )
     end = (rates["start"] + rates["duration_s"].round()).fillna(last_s)
+    end = end.mask(rates["kind"] == Kind.OPEN_RATE, end.clip(upper=last_s))
     return rates.assign(end=np.fmin(end, rates["start"].shift(-1)))
 
 
@@ -128,6 +130,6 @@ def _by_schedule(
         wall = times + 60 * offsets_at(times.astype("datetime64[s]"), schedule.zone or zone)
         since, rates = np.array(sorted(schedule.rates)).T
         rate = rates[np.searchsorted(since, wall % DAY_S, side="right") - 1]
-        parts.append(pd.DataFrame({"start": times, "value": rate, "duration_s": np.nan}))
-    none = pd.DataFrame(columns=["start", "value", "duration_s"], dtype=float)
+        parts.append(pd.DataFrame({"start": times, "value": rate}))
+    none = pd.DataFrame(columns=["start", "value"], dtype=float)
     return pd.concat(parts, ignore_index=True) if parts else none

@@ -9,7 +9,7 @@ import pandas as pd
 
 from glucast.errors import DataError
 from glucast.readers.decoding import decode, is_binary
-from glucast.readers.grids import grid_of, parquet_grid, separator_of, text_rows
+from glucast.readers.grids import parquet_grid, separator_of, text_grid, text_rows
 from glucast.readers.items import JSON_START, Item, item_grid, json_items
 from glucast.readers.sources import ZIP_MARKS, Source
 from glucast.readers.table import TOLERATED_CELLS, Table, position
@@ -71,7 +71,7 @@ class Document:
         if self._grid is not None:
             return self._grid
         text = self.text()
-        grid = grid_of(text_rows(text, self.separator))
+        grid = text_grid(text, self.separator)
         widths = grid.tail(3).notna().sum(axis=1)
         if not text.endswith("\n") and len(widths) == 3 and widths.iloc[2] < widths.iloc[:2].min():
             self.notes["the file is cut off, and its last row was dropped"] += 1

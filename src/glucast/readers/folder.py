@@ -1,5 +1,6 @@
 """Read a file or a folder: one record for each person, and a reason for each file left out."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -20,7 +21,13 @@ DATA_SUFFIXES = {
     *(".csv", ".tsv", ".json", ".jsonl", ".ndjson", ".xml"),
     *(".xls", ".xlsx", ".ods", ".parquet", ".zip"),
 }
+# A table in one of these describes data.
+PROSE = re.compile(r"(?i)(readme|licen[cs]e)(\.txt)?|.*\.(md|rst)")
 MOST_REASONS = 10
+NO_READINGS = (
+    "no glucose readings. Put it in one folder with that person's sensor export, "
+    "or name its glucose column in data.columns"
+)
 UNKNOWN = (
     "not a known format, and no table with a time and a glucose column. "
     "If its columns have other names, give them in data.columns"
@@ -55,6 +62,11 @@ class Reading:
     files: dict[str, str] = field(default_factory=dict)  # SHA-256 by path
     units: dict[str, list[str]] = field(default_factory=dict)  # of the files, by patient
 
+    def unusable(self) -> list[Unread]:
+        """The failed files, and those of people without readings."""
+        lacking = ((file, r.patient) for r in self.without_readings for file in r.files)
+        return self.failed + [Unread(file, NO_READINGS, patient) for file, patient in lacking]
+
     def refusal(self, path: Path) -> DataError:
         """Why nothing under `path` could be used."""
         reasons = [
@@ -64,7 +76,7 @@ class Reading:
                     file=str(path / unread.file if path.is_dir() else path.parent / unread.file),
                 )
             )
-            for unread in self.failed or self.skipped
+            for unread in self.unusable() or self.skipped
         ]
         more = [f"… and {len(reasons) - MOST_REASONS:,} more"] * (len(reasons) > MOST_REASONS)
         return DataError(
@@ -117,6 +129,8 @@ def read_file(file: Source, settings: DataSettings, reading: Reading) -> list[Lo
 def _logs_in(source: Source, settings: DataSettings) -> Iterator[Log]:
     if source.hidden:
         raise NotData("a hidden file")
+    if PROSE.fullmatch(source.name.name):
+        raise NotData("not a data file")
     refusal = DataError if source.name.suffix.lower() in DATA_SUFFIXES else NotData
     if not source.size_bytes:
         raise refusal("the file is empty")

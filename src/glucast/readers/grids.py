@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice, zip_longest
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -54,7 +55,7 @@ def _lenient(line: str, separator: str) -> list[str]:
 
 def grid_of(rows: Iterable[Row]) -> pd.DataFrame:
     """Rows that are not blank. A cell that a short row lacks is missing, not empty."""
-    filled = (row for row in rows if any(row[1]))
+    filled = (row for row in rows if "".join(row[1]).strip(PADDING))
     chunks, height, width = [], 0, 0
     while chunk := list(islice(filled, CHUNK_ROWS)):
         lines, cells = zip(*chunk, strict=True)
@@ -63,6 +64,22 @@ def grid_of(rows: Iterable[Row]) -> pd.DataFrame:
         columns = {i: text_column(column) for i, column in enumerate(zip_longest(*cells))}
         chunks.append(pd.DataFrame(columns, index=pd.Index(lines)))
     return pd.concat(chunks).astype("str") if chunks else pd.DataFrame()
+
+
+def text_grid(text: str, separator: str) -> pd.DataFrame:
+    """The grid of `text_rows`. Without quotes to mind, it is split many times faster."""
+    limits.check_shape(text.count("\n") + text.count(separator), 1)
+    if '"' in text:
+        return grid_of(text_rows(text, separator))
+    lines = pc.split_pattern(pa.array([text], pa.large_string()), "\n").flatten()
+    rows = pc.split_pattern(lines, separator)
+    cells, offsets = pc.utf8_trim(rows.flatten(), PADDING), rows.offsets.to_numpy()
+    is_filled = pc.not_equal(cells, "").to_numpy(zero_copy_only=False)
+    filled = np.flatnonzero(np.logical_or.reduceat(is_filled, offsets[:-1]))
+    starts, widths = offsets[filled], np.diff(offsets)[filled]
+    limits.check_shape(len(filled), width := int(widths.max(initial=0)))
+    columns = (cells.take(pa.array(starts + i, mask=widths <= i)) for i in range(width))
+    return pd.DataFrame({i: pd.array(c, dtype="str") for i, c in enumerate(columns)}, filled + 1)
 
 
 def text_column(cells: Sequence[str | None]) -> pd.api.extensions.ExtensionArray:

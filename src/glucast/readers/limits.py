@@ -6,7 +6,8 @@ GB = 10**9
 
 FILE_BYTES = 1 * GB  # of a file that is read whole; acceleration is streamed
 UNPACKED_BYTES = 50 * GB  # of one archive, with the archives inside it
-PACKING_RATIO = 500  # real tables shrink some 5 to 50 times; deflate's best is about 1,030
+PACKING_RATIO = 200  # real tables shrink some 5 to 50 times
+SMALL_ARCHIVE_BYTES = 20_000_000  # unpacked; up to here, any ratio will do
 ARCHIVE_MEMBERS = 100_000
 ARCHIVE_DEPTH = 3
 FOLDER_DEPTH = 32

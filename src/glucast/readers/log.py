@@ -21,6 +21,7 @@ ZERO_IS_BLANK = {
     Signal.MEAL_ENERGY,
     Signal.HEART_RATE,
 }
+RATE_HOLDS_S = 25 * 3600  # after a day without a new rate, it is the log that has stopped
 LARGEST_VALUE = 1e6
 LONGEST_S = 31 * 86_400
 
@@ -30,12 +31,13 @@ class Kind(IntEnum):
 
     INSTANT = 0
     RATE = 1  # units an hour, until `duration_s` is over or the next rate begins
-    PERCENT = 2  # a RATE, as a change from the scheduled one
-    SPREAD = 3  # an amount given evenly over `duration_s`
-    HOUR_TOTAL = 4  # one of several statements of its clock hour's amount
-    SPAN_TOTAL = 5  # an amount counted over `duration_s`, and known at its end
-    LOW_OR_CODE = 6  # a reading so low that it may be a status code
-    STATE = 7  # 1 for `duration_s`, and 0 after it
+    OPEN_RATE = 2  # a RATE with no stated end: it stops with the record, or after `duration_s`
+    PERCENT = 3  # a RATE, as a change from the scheduled one
+    SPREAD = 4  # an amount given evenly over `duration_s`
+    HOUR_TOTAL = 5  # one of several statements of its clock hour's amount
+    SPAN_TOTAL = 6  # a value that covers `duration_s`, and is known at its end
+    LOW_OR_CODE = 7  # a reading so low that it may be a status code
+    STATE = 8  # 1 for `duration_s`, and 0 after it
 
 
 @dataclass(frozen=True)
@@ -77,23 +79,27 @@ class Log:
         The other arguments are scalars or series by row. `device` tells sensors apart, and
         `counter_s` is that device's own clock. Neither reaches the record.
         """
-        entries = values.to_frame("value") if isinstance(values, pd.Series) else values
-        value = entries["value"]
-        entries = entries[value.notna() & ((value != 0) | (signal not in ZERO_IS_BLANK))]
-        if entries.empty:
+        value = (values if isinstance(values, pd.Series) else values["value"]).to_numpy(float)
+        given = ~np.isnan(value) & ((value != 0) | (signal not in ZERO_IS_BLANK))
+        if not given.any():
             return
+        entries = (values.to_frame("value") if isinstance(values, pd.Series) else values)[given]
         if signal is Signal.GLUCOSE and "unit" in entries:
             self.units.update(entries["unit"].dropna().unique())
-        entries = stamps.loc[entries.index, ["time", "utc", "offset_min"]].assign(
-            signal=pd.Series(signal.value, entries.index, dtype=EVENT_TYPES["signal"]),
-            value=entries["value"].astype(float),
-            at_limit=entries.get("at_limit", False),
-            kind=kind,
-            duration_s=duration_s,
-            device=device,
-            counter_s=counter_s,
-            row=entries.index if self.in_order else np.nan,
-        )
+        rows = entries.index
+        stamps = stamps.loc[rows]
+        columns = {
+            **{name: stamps[name] for name in ("time", "utc", "offset_min")},
+            "signal": pd.Series(signal.value, rows, dtype=EVENT_TYPES["signal"]),
+            "value": value[given],
+            "at_limit": entries.get("at_limit", False),
+            "kind": kind,
+            "duration_s": duration_s,
+            "device": device,
+            "counter_s": counter_s,
+            "row": rows if self.in_order else np.nan,
+        }
+        entries = pd.DataFrame(columns, rows)
         least = np.where(entries["kind"] == Kind.PERCENT, -100, 0)
         possible = entries["value"].between(least, LARGEST_VALUE)
         possible &= entries["duration_s"].fillna(0).between(0, LONGEST_S)

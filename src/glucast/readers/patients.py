@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from os.path import commonprefix
 from pathlib import PurePosixPath
 from urllib.parse import unquote
 
@@ -41,6 +42,7 @@ def may_belong(file: str, patient: str) -> bool:
 def by_patient(logs: Sequence[Log]) -> dict[str, list[Log]]:
     loose = [log for log in logs if log.format == NIGHTSCOUT and "/" not in log.file]
     sites = {_site(log) for log in loose if _has_readings(log)}
+    packed = _folders_in_archives(logs)
     patients: dict[str, list[Log]] = {}
     for log in logs:
         parts = PurePosixPath(log.file).parts
@@ -49,9 +51,26 @@ def by_patient(logs: Sequence[Log]) -> dict[str, list[Log]]:
         elif log.format == NIGHTSCOUT and len(parts) == 1:
             patient = next(iter(sites)) if len(sites) == 1 else _site(log)
         else:
-            patient = log.patient or owner_by_path(log.file)
+            patient = log.patient or packed.get(log.file) or owner_by_path(log.file)
         patients.setdefault(patient, []).append(log)
     return dict(sorted(patients.items(), key=lambda item: _natural(item[0])))
+
+
+def _folders_in_archives(logs: Sequence[Log]) -> dict[str, str]:
+    """By file, its folder's name, in each loose archive where several folders have readings."""
+    archives: dict[str, list[Log]] = {}
+    for log in logs:
+        top, *below = PurePosixPath(log.file).parts
+        if below and top.lower().endswith(".zip"):
+            archives.setdefault(top, []).append(log)
+    owners: dict[str, str] = {}
+    for members in archives.values():
+        folders = {log.file: PurePosixPath(log.file).parent.parts for log in members}
+        shared = len(commonprefix(list(folders.values())))
+        named = {file: parts[shared] for file, parts in folders.items() if len(parts) > shared}
+        if len({named.get(log.file) for log in members if _has_readings(log)} - {None}) > 1:
+            owners |= {file: name.removesuffix(".zip") for file, name in named.items()}
+    return owners
 
 
 def _site(log: Log) -> str:

@@ -18,10 +18,13 @@ from glucast.readers.log import Kind
 from glucast.units import SLOTS_PER_DAY
 
 BEAT_S, SLOW_BEAT_S = 300, 900
+DENSE_BEAT_S, DENSE_MEMORY_S = 65, 3600
 SAME_MOMENT_S = 45
 SAME_VALUE_MG_DL = 1.0  # what rounding to 0.1 mmol/L changes
 EARLY_S, LATE_S = 75, 90  # how far a sensor strays from its beat, with times in whole minutes
 RIVAL_MEMORY_S = SLOW_BEAT_S + LATE_S
+FLAT_SD_MG_DL = 10
+TREND_READINGS = 12
 REAL_FALL_MG_DL = 25  # into a low, from one reading to the next
 
 
@@ -77,7 +80,8 @@ class Follower:
 
     def __init__(self) -> None:
         self.times: list[int] = []  # of the kept readings
-        self.offered: list[int] = []
+        self.offered = -math.inf, -math.inf  # the last two moments, kept or not
+        self.dense_until = -math.inf  # a sensor that reads every minute has no beat to miss
         self.value = 0.0
         self.device = -1
         self.beat_s: int | None = None
@@ -93,7 +97,11 @@ class Follower:
             return Fate.CODE
         if gap < SAME_MOMENT_S and change <= SAME_VALUE_MG_DL:
             return Fate.REPEAT
-        self.offered.append(time)
+        before, last = self.offered
+        if time - last >= SAME_MOMENT_S:
+            if time - before <= 2 * DENSE_BEAT_S:
+                self.dense_until = time + DENSE_MEMORY_S
+            self.offered = last, time
         if gap < SAME_MOMENT_S or (gap <= RIVAL_MEMORY_S and self._is_rival(time, gap, device)):
             self.passed_over[device] = time
             return Fate.RIVAL
@@ -113,9 +121,8 @@ class Follower:
             if beat == SLOW_BEAT_S and since_rival <= BEAT_S + LATE_S:
                 return False  # the sensor that reads more often takes over
             return gap <= beat + LATE_S if contested else gap < BEAT_S - EARLY_S
-        recent = self.offered[-5:]
-        if len(recent) == 5 and recent[-1] - recent[0] <= BEAT_S:
-            return False  # a sensor that reads every minute
+        if time <= self.dense_until:
+            return False
         off_rivals_beat = abs(since_rival - beat)
         if off_rivals_beat <= 60 and off_rivals_beat < abs(gap - beat) - 15:
             return gap <= beat + LATE_S
@@ -136,7 +143,9 @@ class Follower:
 
 def _unrelated(rival: Array, followed: Array) -> bool:
     """Two sensors on one body rise and fall together, even where they disagree."""
-    if len(rival) < SLOTS_PER_DAY / 2 or not (rival.std() and followed.std()):
+    if len(rival) < SLOTS_PER_DAY / 2 or min(rival.std(), followed.std()) < FLAT_SD_MG_DL:
         return False
     apart = np.median(abs(rival - followed) / followed) > 0.1
-    return bool(apart and np.corrcoef(rival, followed)[0, 1] < 0.5)
+    changes = [series[TREND_READINGS:] - series[:-TREND_READINGS] for series in (rival, followed)]
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return bool(apart and np.corrcoef(changes)[0, 1] < 0.3)

@@ -2,12 +2,11 @@
 
 import hashlib
 import io
-import lzma
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO
@@ -23,7 +22,6 @@ HIDDEN = (".", "~$", "__MACOSX")
 ZIP_ERRORS = (
     zipfile.BadZipFile,
     zlib.error,
-    lzma.LZMAError,
     EOFError,
     RuntimeError,
     OverflowError,
@@ -119,7 +117,9 @@ class Allowance:
         self.members -= len(members)
         if self.members < 0:
             raise DataError(f"holds more than the limit of {limits.ARCHIVE_MEMBERS:,} files")
-        if self.size_bytes < 0 or unpacked > max(limits.PACKING_RATIO * packed_bytes, 10**7):
+        if self.size_bytes < 0 or unpacked > max(
+            limits.PACKING_RATIO * packed_bytes, limits.SMALL_ARCHIVE_BYTES
+        ):
             raise DataError(
                 f"unpacks to more than the limit of {limits.UNPACKED_BYTES / limits.GB:g} GB, "
                 f"or {limits.PACKING_RATIO} times its size"
@@ -131,7 +131,10 @@ def unpacked(source: Source, depth: int = 0, left: Allowance | None = None) -> I
     if source.hidden or not source.start(4).startswith(ZIP_MARKS):
         yield source
         return
-    most = min(limits.UNPACKED_BYTES, max(limits.PACKING_RATIO * source.size_bytes, 10**7))
+    most = min(
+        limits.UNPACKED_BYTES,
+        max(limits.PACKING_RATIO * source.size_bytes, limits.SMALL_ARCHIVE_BYTES),
+    )
     left = left or Allowance(most, limits.ARCHIVE_MEMBERS)
     with source.open() as stream:
         # Seeking inside a packed member would unpack it again each time.
@@ -153,6 +156,20 @@ def unpacked(source: Source, depth: int = 0, left: Allowance | None = None) -> I
                     source.name.joinpath(*parts),
                     source.location.joinpath(*parts),
                     member.file_size,
-                    partial(archive.open, member),
+                    partial(_open_member, archive, member),
                 )
-                yield from unpacked(inner, depth + 1, left)
+                try:
+                    yield from unpacked(inner, depth + 1, left)
+                except DataError as error:  # which is to cost only this member
+                    yield replace(inner, opener=partial(_refuse, error))
+
+
+def _open_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> IO[bytes]:
+    # With the other methods, zipfile unpacks without a bound before it checks the size.
+    if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise DataError("packed with an unusual method; unpack it first")
+    return archive.open(member)
+
+
+def _refuse(error: DataError) -> IO[bytes]:
+    raise error

@@ -28,7 +28,7 @@ STAMP = (
     r" *(?:(?P<half>[ap])\.? ?m\b\.?)? *(?P<utc>z\b|utc|gmt)?"
     r" *(?:(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?(?P<after>|[ ,\[(a-z].*)$"
 )
-ISO = r"\d{4}-\d\d-\d\d[t ]\d\d:.*"
+ISO = r"((19|20|21)\d\d-\d\d-\d\d[T ]\d\d:\d\d(:\d\d)?)?"
 SPREADSHEET_EPOCH_DAYS = 25_569
 MAX_OFFSET_MIN = 14 * 60
 
@@ -41,12 +41,13 @@ def parse_stamps(
     `time` is UTC where `utc` is set, and else the wall clock. `offset_min` is NaN unless the
     cell gives the wall clock too. `timed` is unset for a date without a time of day.
     """
-    cells = cells.str.lower()
-    if not cells.str.fullmatch(ISO).all():
-        for spelling, usual_spelling in RESPELLINGS:
-            respelled = pc.replace_substring_regex(pa.array(cells), spelling, usual_spelling)
-            cells = pd.Series(pd.array(respelled, dtype="str"), index=cells.index)
-    found = pc.extract_regex(pa.array(cells), STAMP)
+    if (stamps := _all_iso(cells)) is not None:
+        return stamps
+    respelled = pa.array(cells.str.lower())
+    for spelling, usual_spelling in RESPELLINGS:
+        respelled = pc.replace_substring_regex(respelled, spelling, usual_spelling)
+    cells = pd.Series(pd.array(respelled, dtype="str"), cells.index)
+    found = pc.extract_regex(respelled, STAMP)
 
     def text(name: str) -> pd.Series:
         return pd.Series(pd.array(pc.struct_field(found, name), dtype="str"), cells.index).fillna(
@@ -82,18 +83,33 @@ def parse_stamps(
     )
 
 
+def _all_iso(cells: pd.Series) -> pd.DataFrame | None:
+    """The commonest spelling, many times faster."""
+    if not cells.str.fullmatch(ISO).all():
+        return None
+    try:
+        times = pa.array(cells.mask(cells == "")).cast(pa.timestamp("s"))
+    except pa.ArrowInvalid:
+        return None
+    time = times.to_numpy(zero_copy_only=False)
+    columns = {"time": time, "utc": False, "offset_min": np.nan, "timed": ~np.isnat(time)}
+    return pd.DataFrame(columns, cells.index)
+
+
 def as_times(seconds: pd.Series) -> pd.Series:
     return pd.Series(seconds.to_numpy(dtype=float).astype("datetime64[s]"), seconds.index)
 
 
 def _counted_seconds(cells: pd.Series) -> pd.DataFrame:
     """Cells that are one number. Their size tells the unit, for any date from 1973 on."""
-    count = parse_numbers(cells.where(cells.str.fullmatch(r"\d+([.,]\d+)?(e\+?\d+)?"), ""))
-    # A spreadsheet that shows 1.7E+12 has thrown the time away.
-    count = count.mask(cells.str.fullmatch(r"\d[.,]?\d{0,7}e.*"))
-    unix = pd.Series(np.nan, cells.index)
+    # Not 1.7E+12, where a spreadsheet has thrown the time away.
+    is_count = cells.str.fullmatch(r"\d+([.,]\d+)?|\d[.,]\d{8,}e\+?\d+")
+    count = parse_numbers(cells.where(is_count, "")).to_numpy()
+    unix = np.full(len(cells), np.nan)
     for per_second in (1, 10**3, 10**6, 10**9):
-        unix = unix.fillna((count // per_second).where((count / per_second).between(1e8, 7e9)))
-    spreadsheet = ((count - SPREADSHEET_EPOCH_DAYS) * DAY_S).round()
-    seconds = unix.fillna(spreadsheet.where(count.between(20_000, 80_000)))
-    return pd.DataFrame({"seconds": seconds, "utc": unix.notna()})
+        fits = (count >= 1e8 * per_second) & (count <= 7e9 * per_second)
+        unix[fits] = count[fits] // per_second
+    is_day = (count >= 20_000) & (count <= 80_000)
+    seconds = unix.copy()
+    seconds[is_day] = np.round((count[is_day] - SPREADSHEET_EPOCH_DAYS) * DAY_S)
+    return pd.DataFrame({"seconds": seconds, "utc": np.isfinite(unix)}, cells.index)

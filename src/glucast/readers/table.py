@@ -5,12 +5,13 @@ import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Self, TypeAlias
 
 import pandas as pd
 
 from glucast.errors import DataError
-from glucast.readers.dates import Order
+from glucast.readers.dates import Order, order_shown
 from glucast.readers.glucose import POSSIBLE_MG_DL, parse_glucose, unit_in
 from glucast.readers.numbers import is_blank, parse_numbers
 from glucast.readers.stamps import parse_stamps
@@ -24,6 +25,7 @@ TOLERATED_SHARE = 0.2
 TOLERATED_CELLS = 2
 
 
+@lru_cache(maxsize=4096)
 def key(name: str) -> str:
     """A name without case, accents, spaces or punctuation: `Glucose (mg/dL)` is `glucosemgdl`."""
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", name[:200]).casefold()))
@@ -31,6 +33,10 @@ def key(name: str) -> str:
 
 def position(names: Sequence[str], pattern: str) -> int | None:
     return next((i for i, name in enumerate(names) if re.fullmatch(pattern, key(name))), None)
+
+
+def _is_empty(cells: pd.Series) -> bool:
+    return not (cells.array != "").any()
 
 
 @dataclass(frozen=True)
@@ -68,8 +74,10 @@ class Table:
         return ~is_blank(self.text(column))
 
     def numbers(self, column: Column, thousands: bool = False) -> pd.Series:
-        values = parse_numbers(self.text(column), thousands)
-        self._drop(values.isna(), self.text(column), "values that are not numbers")
+        if _is_empty(cells := self.text(column)):
+            return pd.Series(float("nan"), cells.index)
+        values = parse_numbers(cells, thousands)
+        self._drop(values.isna(), cells, "values that are not numbers")
         return values
 
     def times(self, *columns: Column, order: Order | None = None) -> pd.DataFrame:
@@ -83,6 +91,7 @@ class Table:
             time = self.text(columns[1]).str.replace(r"^(1899|190[04])-\S+ ", "", regex=True)
             # Without its time of day, a row would be taken for midnight.
             cells = (date + " " + time).where(time.str.contains(r"\d[:.h]\d|(?i:[ap]m)"), "")
+        order = order or order_shown(self._name(columns[0]))
         stamps = parse_stamps(cells, order, self.settings.date_order, self._assume)
         self._drop(stamps["time"].isna(), cells, "rows whose time cannot be read")
         return stamps
@@ -91,8 +100,9 @@ class Table:
         self, column: Column, unit: str | None = None, units: Column = None
     ) -> pd.DataFrame:
         """In mg/dL. The unit is the one in column `units`, else in the name, else `unit`."""
-        cells, found = self.text(column), self.find(column)
-        named = unit_in(self.names[found]) if found is not None else None
+        cells, named = self.text(column), unit_in(self._name(column))
+        if _is_empty(cells):
+            return pd.DataFrame({"value": float("nan")}, cells.index)
         stated = self.text(units)
         by_row = stated.map({text: unit_in(text) or named or unit for text in stated.unique()})
         parsed = parse_glucose(cells, by_row.astype("str"), self.settings.unit, self._assume)
@@ -103,11 +113,16 @@ class Table:
         self._drop(~possible & (values.abs() > 0), cells, "impossible glucose values")
         return parsed.assign(value=values.where(possible))
 
+    def _name(self, column: Column) -> str:
+        return "" if (found := self.find(column)) is None else self.names[found]
+
     def _assume(self, text: str) -> None:
         self.notes[text] = 1
 
     def _drop(self, unread: pd.Series, cells: pd.Series, what: str) -> None:
         """Count the cells that are `unread` though not blank, or refuse if there are many."""
+        if not unread.any():
+            return
         filled = ~is_blank(cells)
         if not (count := int((bad := unread & filled).sum())):
             return

@@ -3,16 +3,16 @@
 import json
 import subprocess
 import sys
-from pathlib import Path
 
 import pandas as pd
 
 from glucast.errors import DataError
+from glucast.readers import workbook_parser
 from glucast.readers.grids import grid_of
 
 # The parser is native code that ends its whole process when a damaged file asks for too much
 # memory, so it gets a process of its own.
-PARSER = Path(__file__).with_name("workbook_parser.py")
+PARSER = workbook_parser.__file__
 TIMEOUT_S = 600
 
 

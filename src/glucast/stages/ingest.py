@@ -1,14 +1,12 @@
 """data/raw -> data/records. Without files, the cohort is simulated."""
 
-from dataclasses import asdict, replace
+from dataclasses import asdict
 
-from glucast.readers.folder import Unread, read_path
+from glucast.readers.folder import read_path
 from glucast.readers.sources import files_under
 from glucast.record import save_records
 from glucast.simulator.cohort import simulate
 from glucast.workspace.layout import Workspace
-
-NO_READINGS = "no glucose readings; put it in one folder with that person's sensor export"
 
 
 def run(workspace: Workspace) -> None:
@@ -19,18 +17,13 @@ def run(workspace: Workspace) -> None:
         return
 
     reading = read_path(workspace.raw, settings.data)
-    failed = reading.failed + [
-        Unread(file, NO_READINGS, record.patient)
-        for record in reading.without_readings
-        for file in record.files
-    ]
     if not reading.records:
-        raise replace(reading, failed=failed).refusal(workspace.raw)
+        raise reading.refusal(workspace.raw)
     save_records(
         workspace.records,
         reading.records,
         source="files",
         files=reading.files,
         skipped=[{"file": unread.file, "reason": unread.reason} for unread in reading.skipped],
-        failed=[asdict(unread) for unread in failed],
+        failed=[asdict(unread) for unread in reading.unusable()],
     )

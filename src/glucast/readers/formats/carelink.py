@@ -6,8 +6,9 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from glucast.errors import DataError
 from glucast.readers.document import Document, having
-from glucast.readers.log import Kind, Log
+from glucast.readers.log import RATE_HOLDS_S, Kind, Log
 from glucast.readers.numbers import parse_numbers
 from glucast.readers.table import Table
 from glucast.record import Signal
@@ -15,12 +16,12 @@ from glucast.record import Signal
 HEADER = having(
     "date", "time", "sensorglucose.*|bolusvolumedelivered.*", "index|newdevicetime|isigvalue"
 )
+SECTION_HEADER = having("date", "time")
 SECTION_MARK = r"['=]?-{4,}|#NAME\?"  # a spreadsheet may take the dashes for a formula
 DAILY_TOTAL = "closed_loop_auto_insulin"
 DAILY_TOTALS_LEFT_OUT = "daily totals of automatic insulin were left out"
 AUTOMATIC_BOLUS = "closed_loop_auto_bolus"
 AUTOMATIC_BASAL = ("closed_loop_auto_basal", "closed_loop_micro_bolus")
-LONGEST_SUSPENSION_S = 24 * 3600
 
 
 def recognises(document: Document) -> bool:
@@ -51,11 +52,14 @@ def read(document: Document) -> Iterator[Log]:
 def _sections(document: Document) -> Table:
     """All sections as one table, matched by their columns' names."""
     grid = document.grid
-    lowered = grid.iloc[:, :4].apply(lambda column: column.str.lower())
-    named = np.flatnonzero((lowered == "date").any(axis=1) | (lowered == "index").any(axis=1))
-    headers = [int(row) for row in named if HEADER(grid.iloc[row].dropna().tolist())]
+    first_cells = grid.iloc[:, :6].apply(lambda column: column.str.lower())
+    named = np.flatnonzero(first_cells.isin(["date", "time"]).any(axis=1))
+    headers = [int(row) for row in named if SECTION_HEADER(grid.iloc[row].dropna().tolist())]
     marks = np.flatnonzero(grid[0].str.fullmatch(SECTION_MARK))
-    tables = [document.table(HEADER)] if not headers else []
+    for mark, following in pairwise([*marks, len(grid)]):
+        if following - mark > 2 and not any(mark < row < following for row in headers):
+            raise DataError(f"line {grid.index[mark]}: this section has no Date and Time columns")
+    tables = [] if headers else [document.table(HEADER)]
     for header, following in pairwise([*headers, len(grid)]):
         end = min([following, *marks[marks > header]])
         section = document.section(header, end)
@@ -103,10 +107,10 @@ def _add_boluses(log: Log, table: Table, stamps: pd.DataFrame) -> None:
 
 
 def _add_basal(log: Log, table: Table, stamps: pd.DataFrame) -> None:
-    log.add(Signal.BASAL, stamps, table.numbers("basalrate.*"), Kind.RATE)
+    log.add(Signal.BASAL, stamps, table.numbers("basalrate.*"), Kind.OPEN_RATE, RATE_HOLDS_S)
     state = table.words("suspend")[table.filled("suspend")]
-    lasts_s = (state != "normal_pumping") * float(LONGEST_SUSPENSION_S)
-    log.add(Signal.TEMPORARY_BASAL, stamps, lasts_s * 0, Kind.RATE, lasts_s)
+    lasts_s = (state != "normal_pumping") * float(RATE_HOLDS_S)
+    log.add(Signal.TEMPORARY_BASAL, stamps, lasts_s * 0, Kind.OPEN_RATE, lasts_s)
     table = table.where(table.filled("tempbasalamount.*"))
     amount, duration_s = (
         table.numbers("tempbasalamount.*"),

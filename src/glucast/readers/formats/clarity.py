@@ -52,7 +52,10 @@ def read(document: Document) -> Iterator[Log]:
         ),
     )
     others = table.where(event != "egv")
-    sticks = others.where(others.words(column["type"]).str.contains(CALIBRATION))
+    is_stick = others.words(column["type"]).str.contains(CALIBRATION)
+    unknown = ~is_stick & others.filled(column["glucose"])
+    log.note("glucose values of a type other than EGV were left out", unknown.sum())
+    sticks = others.where(is_stick)
     log.add(Signal.FINGER_STICK, stamps, sticks.glucose(column["glucose"]))
     insulin = others.numbers(column["insulin"])
     long = others.words(column["subtype"]).str.contains(LONG_ACTING)

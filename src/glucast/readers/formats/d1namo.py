@@ -23,7 +23,8 @@ def recognises(document: Document) -> bool:
 
 
 def read(document: Document) -> Iterator[Log]:
-    log = Log(document.notes, _patient(document), zone_hint="Europe/Zurich")
+    patient = _patient(document)
+    log = Log(document.notes, patient, zone_hint=patient and "Europe/Zurich")
     if document.has(UNUSED):
         return
     if document.has(ACCELERATION):
@@ -31,9 +32,10 @@ def read(document: Document) -> Iterator[Log]:
     elif document.has(GLUCOSE):
         table = document.table(GLUCOSE)
         stamps, values = table.times("date", "time"), table.glucose("glucose", MMOL_L)
-        sensor = table.words("type") == "cgm"
+        sensor, finger = table.words("type") == "cgm", table.words("type") == "manual"
+        log.note("values of no known type were dropped", (~sensor & ~finger).sum())
         log.add(Signal.GLUCOSE, stamps, values[sensor])
-        log.add(Signal.FINGER_STICK, stamps, values[~sensor])
+        log.add(Signal.FINGER_STICK, stamps, values[finger])
     elif document.has(INSULIN):
         table = document.table(INSULIN)
         stamps = table.times("date", "time")

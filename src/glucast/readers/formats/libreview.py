@@ -1,9 +1,11 @@
 """LibreView's export and the older FreeStyle Libre desktop program's, in any language."""
 
 from collections.abc import Iterator, Sequence
+from itertools import takewhile
 
 import pandas as pd
 
+from glucast.readers.dates import order_shown
 from glucast.readers.document import Document, having
 from glucast.readers.glucose import unit_in
 from glucast.readers.log import Log
@@ -35,10 +37,18 @@ def read(document: Document) -> Iterator[Log]:
     column = _columns(table.names)
     # Rows are grouped by type and sorted by the wall clock, so their order tells nothing.
     log = Log(document.notes, in_order=False)
-    stamps, kind = table.times(column["time"]), table.numbers(column["type"])
+    title = " ".join(
+        cell for row in takewhile(lambda row: not _is_header(row), document.head) for cell in row
+    )
+    stamps = table.times(column["time"], order=order_shown(title))
+    kind = table.numbers(column["type"])
 
     historic = table.where(kind == 0).glucose(column["historic"])
     log.add(Signal.GLUCOSE, stamps, historic, device=table.text(column["serial"]))
+    log.note(
+        "rows without a record type were dropped",
+        (kind.isna() & table.filled(column["historic"])).sum(),
+    )
     log.note("scans were left out, since they are not part of the series", (kind == 1).sum())
     log.add(Signal.FINGER_STICK, stamps, table.glucose(column["strip"]))
 

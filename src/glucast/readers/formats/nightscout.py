@@ -70,7 +70,11 @@ def _utc(table: Table, *fields: str) -> pd.DataFrame:
 
 def _add_entries(log: Log, table: Table) -> None:
     stamps = _utc(table, "date", "datestring")
-    sensor = table.where(table.words("type").isin(["sgv", ""]))
+    is_sensor = table.words("type").isin(["sgv", ""])
+    log.note(
+        "entries of a type other than sgv were left out", (~is_sensor & table.filled("sgv")).sum()
+    )
+    sensor = table.where(is_sensor)
     sgv = sensor.numbers("sgv")
     codes = (sgv <= HIGHEST_CODE) & (sgv % 1 == 0)
     log.note("status codes among the readings were dropped", codes.sum())

@@ -53,7 +53,7 @@ def read(document: Document) -> Iterator[Log]:
     steps = section("basis_steps")
     log.add(Signal.STEPS, times(steps), steps.numbers("value"), Kind.SPAN_TOTAL, STEPS_SPAN_S)
     log.add(Signal.CARBS, times(meals := section("meal")), meals.numbers("carbs"))
-    log.add(Signal.BASAL, times(basal := section("basal")), basal.numbers("value"), Kind.RATE)
+    log.add(Signal.BASAL, times(basal := section("basal")), basal.numbers("value"), Kind.OPEN_RATE)
 
     start, duration_s = span(temporary := section("temp_basal"))
     log.add(Signal.TEMPORARY_BASAL, start, temporary.numbers("value"), Kind.RATE, duration_s)
@@ -73,7 +73,7 @@ def _parse(text: str) -> tuple[str | None, dict[str, list[Item]]]:
     from defusedxml.ElementTree import ParseError, iterparse
 
     # The text is already decoded, whatever encoding its declaration names.
-    text = re.sub(r"\A\s*<\?xml[^>]*\?>", lambda found: "\n" * found[0].count("\n"), text)
+    text = re.sub(r"(?i)\A\s*<\?xml[^>]*\?>", lambda found: "\n" * found[0].count("\n"), text)
     patient = ""
     path: list[str] = []
     events: dict[str, list[Item]] = {}

@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 
 import pandas as pd
 
 from glucast.errors import DataError
-from glucast.readers.document import Document
-from glucast.readers.log import Kind, Log
+from glucast.readers.document import Document, HeaderTest
+from glucast.readers.log import RATE_HOLDS_S, Kind, Log
 from glucast.readers.table import Table, key, position
 from glucast.record import Signal
 
@@ -32,7 +33,7 @@ NAMES = {
     "unit": ("(glucose|bg)?units?",),
     "patient": ("(patient|subject|participant|person|user)(id|no|number)?|ptid|pid|usubjid",),
     "bolus": (f"(insulin)?bolus(insulin)?{DOSE}", f"((fast|rapid)(acting)?)?insulin{DOSE}"),
-    "basal": ("basal(insulin)?(rate)?((units?|i?u)(per)?(h|hr|hour))?",),
+    "basal": ("basal(insulin)?(rate)?((units?|i?u)(per)?(h|hr|hour))?|basalrate(units?|i?u)",),
     "basal_units": (f"basal(insulin)?{DOSE}",),
     "long_acting": (f"(longacting|slow)(insulin)?{DOSE}",),
     "carbs": ("(meal)?(carbs?|carbohydrates?|cho)(input|intake|value)?(g|grams?)?",),
@@ -52,28 +53,29 @@ SIGNALS = {
 }
 # The rest go by their name in a record, so that a record written as a table reads back.
 OTHER_SIGNALS = set(Signal) - {*SIGNALS.values(), Signal.GLUCOSE, Signal.FINGER_STICK}
+INDEX = "indexlevel0"  # as pandas saves an unnamed index in Parquet; in CSV it is blank
 NOT_MEASURED = {"time", "date", "unit", "patient"}
-RATE_HOLDS_S = 24 * 3600
 
 
 def recognises(document: Document) -> bool:
-    return document.has(partial(_is_header, document.settings.columns))
+    return _header_test(document) is not None
 
 
 def read(document: Document) -> Iterator[Log]:
     mapped = document.settings.columns
-    table = document.table(partial(_is_header, mapped))
-    columns = _columns(mapped, table.names)
+    table = document.table(_header_test(document) or partial(_is_header, mapped, False))
     if not len(table):
         raise DataError("a header, but no rows")
-    if "glucose" in columns:
-        chosen = key(table.names[columns["glucose"]])
-        if "glucose" not in mapped and [key(name) for name in table.names].count(chosen) > 1:
-            raise DataError("two glucose columns have the same name; rename one")
-    used = set(columns.values())
-    unused = [n for i, n in enumerate(table.names) if n and i not in used]
-    unused = [name for name in unused if key(name) not in {key(s) for s in OTHER_SIGNALS}]
-    table.note("columns were not read; data.columns can name them", len(unused))
+    columns = _columns(mapped, table.names, time_as_index=True)
+    keys = [key(name) for name in table.names]
+    for role, column in columns.items():
+        if keys[column] and keys.count(keys[column]) > 1:
+            raise DataError(f"two columns have the name for {role}; rename one")
+    others = {s: found for s in sorted(OTHER_SIGNALS) if (found := table.find(key(s))) is not None}
+    used = {*columns.values(), *others.values(), table.find("id")}
+    if unused := [str(i + 1) for i, name in enumerate(keys) if name and i not in used]:
+        text = f"columns were not read (number {', '.join(unused)}); data.columns can name them"
+        table.note(text, len(unused))
 
     stamps = _stamps(table, columns)
     values = {
@@ -81,42 +83,54 @@ def read(document: Document) -> Iterator[Log]:
         for role, signal in SIGNALS.items()
         if role in columns
     }
-    values |= {s: table.numbers(key(s)) for s in sorted(OTHER_SIGNALS) if table.find(key(s))}
+    values |= {signal: table.numbers(column) for signal, column in others.items()}
     rates = table.numbers(columns.get("basal"))
-    if "basal" in columns and key(table.names[columns["basal"]]) == "basal":
+    if "basal" in columns and keys[columns["basal"]] == "basal":
         table.note("basal was read as a rate in U/h; name the column basal_units if it is not")
 
     for patient, rows in _people(table, columns).items():
-        log, own = Log(document.notes, patient), table.where(table.cells.index.isin(rows))
+        log = Log(document.notes.copy(), patient)
+        own = replace(table, cells=table.cells.loc[rows], notes=log.notes)
         for role, signal in (("glucose", Signal.GLUCOSE), ("finger_stick", Signal.FINGER_STICK)):
             if role in columns:
                 log.add(signal, stamps, own.glucose(columns[role], units=columns.get("unit")))
         for signal, column in values.items():
             log.add(signal, stamps, column[rows])
-        log.add(Signal.BASAL, stamps, rates[rows], Kind.RATE, RATE_HOLDS_S)
+        log.add(Signal.BASAL, stamps, rates[rows], Kind.OPEN_RATE, RATE_HOLDS_S)
         yield log
 
 
-def _columns(mapped: Mapping[str, str], names: Sequence[str]) -> dict[str, int]:
+def _columns(
+    mapped: Mapping[str, str], names: Sequence[str], time_as_index: bool
+) -> dict[str, int]:
     """The position of each role. A mapped name that this table lacks may be another file's."""
     columns = {
         role: found
         for role, name in mapped.items()
         if (found := position(names, re.escape(key(name)))) is not None
     }
+    keys = [key(name) for name in names]
     for role, patterns in NAMES.items():
-        for pattern in patterns:
-            free = ["" if i in columns.values() else name for i, name in enumerate(names)]
-            if role not in columns and (found := position(free, pattern)) is not None:
-                columns[role] = found
+        free = [i for i, name in enumerate(keys) if name and i not in columns.values()]
+        matching = (i for pattern in patterns for i in free if re.fullmatch(pattern, keys[i]))
+        if role not in columns and (found := next(matching, None)) is not None:
+            columns[role] = found
+    if time_as_index and "glucose" in columns and not columns.keys() & {"time", "date"}:
+        columns |= {
+            "time": i for i, name in enumerate(keys) if (i, name) == (0, "") or name == INDEX
+        }
     return columns
 
 
-def _is_header(mapped: Mapping[str, str], names: Sequence[str]) -> bool:
-    if sum(any(map(str.isalpha, name)) for name in names) < 2:
-        return False
-    roles = _columns(mapped, names).keys()
+def _is_header(mapped: Mapping[str, str], time_as_index: bool, names: Sequence[str]) -> bool:
+    roles = _columns(mapped, names, time_as_index).keys()
     return bool(roles & {"time", "date"}) and bool(roles - NOT_MEASURED)
+
+
+def _header_test(document: Document) -> HeaderTest | None:
+    """A named time column goes before an unnamed one, which a title could pass for."""
+    tests = (partial(_is_header, document.settings.columns, index) for index in (False, True))
+    return next(filter(document.has, tests), None)
 
 
 def _stamps(table: Table, columns: Mapping[str, int]) -> pd.DataFrame:

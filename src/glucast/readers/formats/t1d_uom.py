@@ -7,14 +7,13 @@ import pandas as pd
 
 from glucast.readers.document import Document, having
 from glucast.readers.glucose import MMOL_L
-from glucast.readers.log import Kind, Log
+from glucast.readers.log import RATE_HOLDS_S, Kind, Log
 from glucast.readers.stamps import as_times
 from glucast.readers.table import Table
 from glucast.record import Signal
 
 TIME = "(bg|bolus|basal|meal|activity|sleep|sleepstart)ts"
 HEADER = having(TIME, "value|bolusdose|basaldose|carbsg|stepcount|sleependts")
-RATE_HOLDS_S = 24 * 3600  # after which the log has stopped, rather than the rate stayed
 KCAL_PER_G = {"carbsg": 4, "protg": 4, "fatg": 9}  # Atwater's factors
 
 
@@ -58,7 +57,7 @@ def read(document: Document) -> Iterator[Log]:
         if table.find("bolusts") is not None:
             log.add(Signal.BOLUS, stamps, dose)
         else:
-            log.add(Signal.BASAL, stamps, dose[kind == "r"], Kind.RATE, RATE_HOLDS_S)
+            log.add(Signal.BASAL, stamps, dose[kind == "r"], Kind.OPEN_RATE, RATE_HOLDS_S)
             log.add(Signal.LONG_ACTING, stamps, dose[kind == "l"])
             log.note("basal rows of no known kind were dropped", (~kind.isin(["r", "l"])).sum())
     yield log
