@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from glucast.terminal import printable
+
 
 def add(
     path: Annotated[
@@ -21,7 +23,6 @@ def add(
 
     Example: glucast add ~/Downloads/clarity.csv --patient p01
     """
-    from glucast.readers.folder import printable
     from glucast.readers.intake import take_in
     from glucast.workspace.layout import Workspace
     from glucast.workspace.lock import exclusive

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from glucast.cli.data_options import Columns, DateOrder, Timezone, Unit, data_changes
 from glucast.errors import GlucastError, SettingsError
 
 if TYPE_CHECKING:
@@ -18,23 +19,10 @@ def inspect(
         Path, typer.Argument(metavar="PATH", help="A file, a zip archive or a folder.")
     ],
     as_json: Annotated[bool, typer.Option("--json", help="Print only JSON.")] = False,
-    timezone: Annotated[
-        str | None, typer.Option(metavar="ZONE", help="In place of data.timezone.")
-    ] = None,
-    date_order: Annotated[
-        str | None,
-        typer.Option(
-            metavar="ORDER", help="In place of data.date_order: day_first or month_first."
-        ),
-    ] = None,
-    unit: Annotated[
-        str | None,
-        typer.Option("--unit", metavar="UNIT", help="In place of data.unit: mg/dL or mmol/L."),
-    ] = None,
-    column: Annotated[
-        list[str] | None,
-        typer.Option(metavar="ROLE=NAME", help="Added to data.columns. May be repeated."),
-    ] = None,
+    timezone: Timezone = None,
+    date_order: DateOrder = None,
+    unit: Unit = None,
+    column: Columns = None,
 ) -> None:
     """Say what is read from a file or folder, and what is repaired or dropped.
 
@@ -46,10 +34,7 @@ def inspect(
     from glucast.readers.folder import read_path
     from glucast.readers.summary import describe, summarise
 
-    given = {"timezone": timezone, "date_order": date_order, "unit": unit}
-    changes: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
-    changes["columns"] = dict(pair.partition("=")[::2] for pair in column or ())
-    reading = read_path(path, _settings(changes))
+    reading = read_path(path, _settings(data_changes(timezone, date_order, unit, column)))
     # A pump's export is worth showing alone. A table without glucose is more likely misnamed.
     if not reading.records and all(r.format == TABLE for r in reading.without_readings):
         raise reading.refusal(path)

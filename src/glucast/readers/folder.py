@@ -15,6 +15,7 @@ from glucast.readers.patients import by_patient, owner_by_path
 from glucast.readers.sources import Source, files_under, unpacked
 from glucast.record import Record
 from glucast.settings.data import DataSettings
+from glucast.terminal import printable
 
 # A file with one of these endings was meant as data, so not reading it is a failure.
 DATA_SUFFIXES = {
@@ -32,11 +33,6 @@ UNKNOWN = (
     "not a known format, and no table with a time and a glucose column. "
     "If its columns have other names, give them in data.columns"
 )
-
-
-def printable(text: str) -> str:
-    """Text that cannot steer a terminal."""
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
 class NotData(DataError):

@@ -7,12 +7,13 @@ from pathlib import Path, PurePosixPath
 from glucast.errors import DataError
 from glucast.files import replacing
 from glucast.readers.catalog import TABLE
-from glucast.readers.folder import DATA_SUFFIXES, Reading, Unread, printable, read_file
+from glucast.readers.folder import DATA_SUFFIXES, Reading, Unread, read_file
 from glucast.readers.log import Log
 from glucast.readers.merge import merge
 from glucast.readers.patients import by_patient, folder_name, owner_by_path
 from glucast.readers.sources import Source, files_under, unpacked
 from glucast.settings.data import DataSettings
+from glucast.terminal import printable
 
 LONGEST_NAME_BYTES = 200
 

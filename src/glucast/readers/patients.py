@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from os.path import commonprefix
+from itertools import takewhile
 from pathlib import PurePosixPath
 from urllib.parse import unquote
 
@@ -66,7 +66,8 @@ def _folders_in_archives(logs: Sequence[Log]) -> dict[str, str]:
     owners: dict[str, str] = {}
     for members in archives.values():
         folders = {log.file: PurePosixPath(log.file).parent.parts for log in members}
-        shared = len(commonprefix(list(folders.values())))
+        levels = zip(*folders.values(), strict=False)
+        shared = len(list(takewhile(lambda names: len(set(names)) == 1, levels)))
         named = {file: parts[shared] for file, parts in folders.items() if len(parts) > shared}
         if len({named.get(log.file) for log in members if _has_readings(log)} - {None}) > 1:
             owners |= {file: name.removesuffix(".zip") for file, name in named.items()}

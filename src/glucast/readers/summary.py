@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from glucast.readers.folder import Reading, printable
+from glucast.readers.folder import Reading
 from glucast.record import Note, Record, Signal, wall_clock
+from glucast.terminal import printable
 from glucast.units import HIGH_MG_DL, LOW_MG_DL, SLOT_MIN
 
 # Each total's key, label, unit and the signals in it.

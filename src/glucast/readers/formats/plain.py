@@ -115,10 +115,10 @@ def _columns(
         matching = (i for pattern in patterns for i in free if re.fullmatch(pattern, keys[i]))
         if role not in columns and (found := next(matching, None)) is not None:
             columns[role] = found
-    if time_as_index and "glucose" in columns and not columns.keys() & {"time", "date"}:
-        columns |= {
-            "time": i for i, name in enumerate(keys) if (i, name) == (0, "") or name == INDEX
-        }
+    unnamed = keys.index(INDEX) if INDEX in keys else 0 if keys[:1] == [""] else None
+    lacks_time = "glucose" in columns and not columns.keys() & {"time", "date"}
+    if time_as_index and lacks_time and unnamed is not None:
+        columns["time"] = unnamed
     return columns
 
 
