@@ -20,6 +20,7 @@ BIN = Path(sys.executable).parent
 PATIENTS = ("ann", "bob", "eve")
 DAYS = 6
 MODELS = ("persistence", "ridge")
+HUNG_AFTER_S = 900
 
 
 def new_workspace(folder, changes=None):
@@ -84,6 +85,9 @@ def start(folder, *words, env=None):
 def call(folder, *words, status=0, env=None):
     """Run `glucast ...` or `dvc ...` in a workspace or folder, and check its exit status."""
     process = start(folder, *words, env=env)
-    stdout, stderr = process.communicate()
+    try:
+        stdout, stderr = process.communicate(timeout=HUNG_AFTER_S)
+    finally:
+        process.kill()
     assert process.returncode == status, f"{stdout}\n{stderr}"
     return subprocess.CompletedProcess(words, status, stdout, stderr)

@@ -102,12 +102,24 @@ def _work(job: Job, connection: Connection) -> None:
     if job.stage_words is None:
         shell = os.environ.get("SHELL") or "/bin/sh"  # as DVC chooses it
         os.execvp(shell, [shell, "-c", job.line])
-    sys.argv = ["glucast", "stage", *job.stage_words]
+    status = _call_command(["stage", *job.stage_words])
+    with suppress(OSError):
+        sys.stdout.flush()
+        sys.stderr.flush()
+    os._exit(status)  # a normal exit would wait for any workers that a failed stage left idle
+
+
+def _call_command(words: list[str]) -> int:
+    sys.argv = ["glucast", *words]
     try:
         import_module("glucast.cli.app").main()
-    except Exception:
-        traceback.print_exc()
-        sys.exit(CRASHED)
+    except SystemExit as ending:
+        return ending.code if isinstance(ending.code, int) else int(ending.code is not None)
+    except BaseException:
+        with suppress(OSError):  # the log may be on a full disk
+            traceback.print_exc()
+        return CRASHED
+    return 0
 
 
 def _end_group(process: BaseProcess) -> None:
