@@ -136,7 +136,10 @@ def test_the_latest_run_is_traced_committed_or_not(cli, tiny_workspace, history_
     cli(tiny_workspace, "verify")
     assert "Reason: A new day" in cli(history_original, "lineage").stdout
 
-    (tiny_workspace.root / "dvc.lock").unlink()
+    lock = tiny_workspace.root / "dvc.lock"
+    lock.write_text(lock.read_text().replace("path:", "pbth:", 1))
+    assert "dvc.lock: not as DVC wrote it" in cli(tiny_workspace, "verify", status=2).stderr
+    lock.unlink()
     for command in ("lineage", "verify", "promote"):
         assert "no run is recorded" in cli(tiny_workspace, command, status=2).stderr
 

@@ -6,9 +6,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from glucast.files import read_json
+from glucast.files import read_json, write_json
 from glucast.registry.gate import decide, review_candidate
 from glucast.registry.loading import load_version
+from glucast.registry.revision import Revision
 from glucast.registry.snapshot import promoted_snapshot
 from glucast.registry.store import Store
 from glucast.registry.tags import Registry
@@ -16,6 +17,7 @@ from glucast.registry.trial import hold_trial
 from glucast.settings.gate import GateSettings
 from glucast.signals.timeline import GLUCOSE, Part, load_timelines
 from glucast.stages import fingerprint
+from glucast.workspace.dvc import dvc
 from glucast.workspace.git import git
 from tests.workspaces import change, reproduce
 
@@ -79,6 +81,28 @@ def test_a_noisy_sensor_is_flagged_for_that_patient_alone(history_original):
     timelines[1] = replace(bob, signals={**bob.signals, GLUCOSE: bob.glucose_mg_dl + noise})
     new = set(hold_trial(models, timelines, GateSettings()).drift) - set(calm)
     assert {(flag.patient, flag.kind) for flag in new} == {("bob", "data"), ("bob", "error")}
+
+
+def test_a_patient_who_has_dropped_out_is_flagged(history_original):
+    registry = Registry(history_original.root)
+    models = {"promoted": load_version(registry.root, registry.promoted)}
+    *others, _ = load_timelines(history_original.timelines)
+    last = hold_trial(models, others, GateSettings()).drift[-1]
+    assert (last.patient, last.text) == ("eve", "it is gone, or was set aside")
+
+
+def test_a_run_that_died_before_its_report_is_not_promoted(cli, history):
+    """The lock as such a run leaves it: a new ridge, and the report of the old one."""
+    locks = [Revision.named(history, name).document("dvc.lock") for name in ("v1", "v2")]
+    locks[1]["stages"]["report"] = locks[0]["stages"]["report"]
+    git(history.root, "checkout", "forecaster@v2.0.0")
+    git(
+        history.root, "checkout", "forecaster@v1.0.0", "--", "reports/metrics.json", "reports/plots"
+    )
+    write_json(history.root / "dvc.lock", locks[1])
+    dvc(history.root, "checkout", "--force")
+    refusal = cli(history, "promote", "--force", status=1).stderr
+    assert "data/scores: changed since the stage report read it." in refusal
 
 
 def test_a_rollback_holds_until_there_is_a_new_model(cli, history):

@@ -60,6 +60,12 @@ def test_a_crash_halfway_through_a_promotion_leaves_the_new_version(registry):
     assert Registry(registry.root).promoted == second
 
 
+def test_the_lock_of_a_killed_git_needs_no_clearing_by_hand(registry):
+    (registry.root / ".git/refs/tags/forecaster#prod#1.lock").touch()
+    registry.promote(registry.versions[0], "First")
+    assert registry.promoted.name == "v1.0.0"
+
+
 def test_a_reason_stays_text(registry):
     reason = '# no comment\n$(touch x) "ü"\0\x1b[2J\n-----BEGIN PGP SIGNATURE-----\n'
     registry.promote(registry.versions[0], "Promoted", reason=reason)

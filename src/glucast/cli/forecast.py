@@ -1,7 +1,10 @@
 """`glucast forecast`: the next hour, from a person's newest reading."""
 
+import gc
 import json
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -48,16 +51,28 @@ def forecast(
 
     Example: glucast forecast exports/anna.csv --patient anna
     """
-    from glucast import api
+    with _without_garbage_collection():
+        from glucast import api
 
-    record = api.read(path, patient, **data_changes(timezone, date_order, unit, column))
-    made = api.load_model(model, patients=[record.patient]).forecast(record, at, fresh=fresh)
+        record = api.read(path, patient, **data_changes(timezone, date_order, unit, column))
+        made = api.load_model(model, patients=[record.patient]).forecast(record, at, fresh=fresh)
     notes = "\n".join(map(printable, made.notes))
     if as_json:
         print(notes, file=sys.stderr)
         print(json.dumps(_as_json(made)))
     else:
         print(f"{_as_text(made)}\n{notes}\nA research tool, and no basis for dosing.")
+
+
+@contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """Each collection, also at exit, would walk all the objects that pandas and torch import."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _as_json(made: "Forecast") -> dict[str, Any]:

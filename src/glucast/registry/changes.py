@@ -1,4 +1,4 @@
-"""What went into two revisions differently: settings, data and code."""
+"""What differs in settings, data and code: between two revisions, or since a run."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -15,6 +15,19 @@ def settings_changes(before: Revision, after: Revision) -> list[str]:
     """Lines of Markdown."""
     changes = changed_values(before.params, after.params)
     return [f"{code(key)}: {code(old)} → {code(new)}" for key, old, new in changes]
+
+
+def stale_settings(revision: Revision) -> list[str]:
+    """Where `params.yaml` asks for something other than what was run."""
+    faults = {}
+    for stage in revision.stages.values():
+        for key, ran in stage.get("params", {}).get("params.yaml", {}).items():
+            asked: Any = revision.params
+            for part in key.split("."):
+                asked = asked.get(part) if isinstance(asked, dict) else None
+            for inner, was, now in changed_values(ran, asked, key):
+                faults[inner] = f"params.yaml: {inner} is {now}, but the run had {was}."
+    return list(faults.values())
 
 
 def data_changes(before: Revision, after: Revision) -> list[str]:

@@ -62,7 +62,7 @@ class Decision:
                 (c.name, "yes" if c.passed else "**no**", code(c.text, 400)) for c in self.checks
             ]
             parts.append(table(("Check", "Passed", "Found"), rows))
-        if self.figures:
+        if self.figures or self.drift:
             flags = [f"{code(flag.patient)} ({flag.kind}): {flag.text}" for flag in self.drift]
             parts += ["### Drift", bullets(flags) or "No patient's data or error has drifted."]
         return "\n\n".join(parts) + "\n"

@@ -8,6 +8,7 @@ from pathlib import Path, PurePosixPath
 from dvc.fs import localfs
 from dvc.ignore import DvcIgnoreFilter
 
+from glucast.registry.changes import stale_settings
 from glucast.registry.revision import RAW, VALIDATION, Revision
 from glucast.registry.store import FOLDER_SUFFIX, Unavailable, digest, folder_md5, md5_of
 
@@ -45,7 +46,7 @@ def verify_revision(revision: Revision) -> Verification:
     if not faults:
         faults += _broken_links(revision, found)
         faults += _sha256_faults(revision, found)
-    return Verification(len(found), [*faults, *revision.stale_settings()])
+    return Verification(len(found), [*faults, *stale_settings(revision)])
 
 
 def _working_files(revision: Revision, path: str) -> dict[str, Found]:
@@ -102,8 +103,10 @@ def _dependencies(revision: Revision) -> Iterator[tuple[str, str, str]]:
 
 def _broken_links(revision: Revision, found: Mapping[str, Found]) -> Iterator[str]:
     """Stages that read something other than what the stage before them now holds."""
+    outputs = [PurePosixPath(output) for output in revision.outputs]
     for stage, path, md5 in _dependencies(revision):
-        is_made = any(PurePosixPath(path).is_relative_to(output) for output in revision.outputs)
+        read = PurePosixPath(path)  # part of an output, or a folder of several
+        is_made = any(read.is_relative_to(out) or out.is_relative_to(read) for out in outputs)
         if is_made and _md5_at(path, md5, found) != md5:
             yield f"{path}: changed since the stage {stage} read it."
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from glucast.registry.changes import code_changes, data_changes, settings_changes
+from glucast.registry.changes import code_changes, data_changes, settings_changes, stale_settings
 from glucast.registry.comparison import Change, Comparison, Verdict
 from glucast.registry.margins import Figures, shared_horizons
 from glucast.registry.revision import METRICS
@@ -42,7 +42,7 @@ def _notes(comparison: Comparison) -> Iterator[str]:
     written = after.tracked(METRICS)
     if written and md5_of(written) != after.outputs.get(METRICS):
         yield f"**{code(METRICS)} is not the file that the last run wrote.**"
-    if stale := after.stale_settings():
+    if stale := stale_settings(after):
         yield f"**These results are out of date.** Run `glucast run`. {code(stale[0], 400)}"
     if leaky := [_name(c) for c in changes if "sees_future" in c.reported[0]]:
         yield f"Not judged, having seen the future: {', '.join(leaky)}."

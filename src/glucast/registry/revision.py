@@ -14,7 +14,6 @@ from ruamel.yaml.error import YAMLError
 from glucast.errors import DataError, SettingsError
 from glucast.registry.store import FOLDER_SUFFIX, Store, Unavailable
 from glucast.registry.tags import Registry, Version
-from glucast.report.differences import changed_values
 from glucast.report.metrics import horizons_of
 from glucast.settings.base import parse, suggestion
 from glucast.settings.schema import Settings
@@ -104,13 +103,8 @@ class Revision:
     @cached_property
     def metrics(self) -> dict[str, Any]:
         metrics = self.document(METRICS)
-        try:
-            for own in metrics.values():
-                for figures in (own[f"{horizon}min"] for horizon in horizons_of(own)):
-                    if figures["n"]:
-                        sum(figures[name] for name in ("n", "rmse", "mae", "coverage"))
-        except (AttributeError, KeyError, TypeError) as error:
-            raise DataError(f"{self.label(METRICS)}: not as a run wrote it ({error!r}).") from None
+        if not all(map(_holds_figures, metrics.values())):
+            raise DataError(f"{self.label(METRICS)}: not as a run wrote it; figures are missing.")
         return metrics
 
     @cached_property
@@ -125,6 +119,8 @@ class Revision:
             return group in declared
 
         locked = self.document("dvc.lock").get("stages", {})
+        if not isinstance(locked, dict) or not all(map(_names_its_files, locked.values())):
+            raise DataError(f"{self.label('dvc.lock')}: not as DVC wrote it; paths are missing.")
         # Stages that run side by side are locked as they finish, so dvc.yaml gives the order.
         order = {group: index for index, group in enumerate(declared)}
         names = sorted(filter(in_pipeline, locked), key=lambda n: (order[n.partition("@")[0]], n))
@@ -165,18 +161,6 @@ class Revision:
                 f"{self.label('dvc.lock')}: no run is recorded. Start with `glucast run`."
             )
 
-    def stale_settings(self) -> list[str]:
-        """Where `params.yaml` asks for something other than what was run."""
-        faults = {}
-        for stage in self.stages.values():
-            for key, ran in stage.get("params", {}).get("params.yaml", {}).items():
-                now: Any = self.params
-                for part in key.split("."):
-                    now = now.get(part) if isinstance(now, dict) else None
-                for inner, was, is_ in changed_values(ran, now, key):
-                    faults[inner] = f"params.yaml: {inner} is {is_}, but the run had {was}."
-        return list(faults.values())
-
     def model_folder(self, model: str) -> str:
         """The path of a model that the pipeline has fitted."""
         folder = self.relative(self.workspace.model(model))
@@ -215,3 +199,21 @@ class Revision:
             self.store.unpack(self.listing(path), Path(scratch))
             Path(scratch, path).mkdir(parents=True, exist_ok=True)  # it may hold no file
             yield Path(scratch, path)
+
+
+def _names_its_files(stage: Any) -> bool:
+    try:
+        return all(entry["path"] for key in ("deps", "outs") for entry in stage.get(key, ()))
+    except (AttributeError, KeyError, TypeError):
+        return False
+
+
+def _holds_figures(model: Any) -> bool:
+    try:
+        return all(
+            isinstance(figures[name], int | float) or not figures["n"]
+            for figures in (model[f"{horizon}min"] for horizon in horizons_of(model))
+            for name in ("n", "rmse", "mae", "coverage")
+        )
+    except (KeyError, TypeError):
+        return False

@@ -20,6 +20,8 @@ from typing import Any
 from glucast.errors import GlucastError
 from glucast.files import check_version
 from glucast.workspace.git import GitError, git, git_bytes
+from glucast.workspace.layout import Workspace
+from glucast.workspace.leftovers import clear_git_locks
 
 FORMAT_VERSION = 1
 ARTIFACT = "forecaster"  # one name, so that the line of versions can pass from model to model
@@ -173,6 +175,7 @@ class Registry:
         body = json.dumps({"format_version": FORMAT_VERSION, **details}, indent=1, allow_nan=False)
         message = f"{' '.join(summary.split())}\n\n{body}\n".encode(errors="replace")
         options = ("--annotate", "--cleanup=verbatim", "--file=-")
+        clear_git_locks(Workspace(self.root))
         git_bytes(self.root, "tag", *options, name, commit, stdin=message)
         self._read()
 

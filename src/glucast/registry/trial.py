@@ -37,10 +37,12 @@ def unseen_origins(timeline: Timeline, models: Iterable[TrainedModel], days: flo
 def hold_trial(
     models: Mapping[str, TrainedModel], timelines: Iterable[Timeline], settings: GateSettings
 ) -> Trial:
-    """Error drift is that of the last model, which should be the model in use."""
+    """Drift is measured against the last of `models`, which should be the one in use."""
     tables: dict[str, list[pd.DataFrame]] = {name: [] for name in models}
-    scored, drift = [], []
+    in_use = list(models)[-1]
+    scored, drift, absent = [], [], set(models[in_use].patients)
     for timeline in timelines:
+        absent.discard(timeline.patient)
         drift += data_drift(timeline, settings)
         origins = unseen_origins(timeline, models.values(), settings.recent_days)
         if not len(origins):
@@ -52,10 +54,11 @@ def hold_trial(
                 inputs = build_inputs(timeline, model.recipe.model.inputs)
                 made[fit] = forecast_table(model, inputs, origins)
             tables[name].append(made[fit])
-        errors = _recent_errors(tables[name][-1], timeline, settings.drift_days)
-        expected = _validation_rmse_mg_dl(model, timeline.patient)
+        errors = _recent_errors(tables[in_use][-1], timeline, settings.drift_days)
+        expected = _validation_rmse_mg_dl(models[in_use], timeline.patient)
         drift += error_drift(timeline.patient, errors, expected, settings)
         scored.append(timeline)
+    drift += [Drift(name, "data", "it is gone, or was set aside") for name in sorted(absent)]
     if not scored:
         return Trial({}, drift)
 
