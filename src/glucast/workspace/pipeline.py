@@ -9,9 +9,10 @@ import logging
 import sqlite3
 import threading
 from collections.abc import Iterator
-from contextlib import chdir, contextmanager
+from contextlib import chdir, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from dvc.exceptions import DvcException
 from dvc.repo import Repo, lock_repo
@@ -38,6 +39,7 @@ class Pipeline:
     def __init__(self, repo: Repo) -> None:
         self._repo = repo
         self._turn = threading.Lock()
+        self._tried: set[str] = set()
         self._stages = {stage.name: stage for stage in repo.stage.collect("dvc.yaml")}
         self._file = next(iter(self._stages.values())).dvcfile
         self._locked = dict(self._file.lockfile_contents.get("stages", {}))
@@ -56,13 +58,16 @@ class Pipeline:
         stage = self._stages[name]
         with self._turn, _translated():
             stage.remove_outs()
-            try:
-                self._repo.stage_cache.restore(stage)
-            # DVC raises TypeError over the empty entry that a kill or a full disk can leave.
-            except (RunCacheNotFoundError, TypeError):
-                stage.save_deps()
-                return False
-            return True
+            # On a second try the stage holds the new inputs' hashes beside the old outputs',
+            # and DVC would take those outputs for current.
+            if name not in self._tried:
+                self._tried.add(name)
+                # DVC raises TypeError over the empty entry that a kill or a full disk can leave.
+                with suppress(RunCacheNotFoundError, TypeError):
+                    self._repo.stage_cache.restore(stage)
+                    return True
+            stage.save_deps()
+            return False
 
     def commands(self, name: str) -> list[Command]:
         stage = self._stages[name]
@@ -104,13 +109,13 @@ def open_pipeline(workspace: Workspace) -> Iterator[Pipeline]:
 
 
 @contextmanager
-def open_repo(workspace: Workspace) -> Iterator[Repo]:
+def open_repo(workspace: Workspace, config: dict[str, Any] | None = None) -> Iterator[Repo]:
     for library in ("dvc", "dvc_data", "dvc_objects"):
         logging.getLogger(library).setLevel(logging.CRITICAL)  # also turns off their bars
     with (
         chdir(workspace.root),
         _translated(),
-        Repo(str(workspace.root), _wait_for_lock=True) as repo,
+        Repo(str(workspace.root), config=config, _wait_for_lock=True) as repo,
         lock_repo(repo),
     ):
         clear_dvc_claims(workspace)

@@ -40,8 +40,11 @@ def push_results(workspace: Workspace) -> int | None:
     newer = ("--no-merged", _LAST_PUSH) if pushed_before else ()
     tags = git(root, "tag", "--list", "*@v*", *newer).split()
     with open_repo(workspace) as repo:
-        if not repo.config["core"].get("remote"):
-            return None
+        default, remotes = repo.config["core"].get("remote"), dict(repo.config["remote"])
+    if not default:
+        return None
+    # Left alone, DVC would push each tag to the remote of its own day, or nowhere.
+    with open_repo(workspace, {"core": {"remote": default}, "remote": remotes}) as repo:
         sent: int = repo.push(revs=tags or None, run_cache=True)
     git(root, "update-ref", _LAST_PUSH, "HEAD")
     return sent
