@@ -134,6 +134,12 @@ def test_past_a_limit_comes_a_refusal(tmp_path, content):
     assert "the limit of" in refusal_of(tmp_path, content())
 
 
+def test_a_folder_too_deep_costs_only_itself(tmp_path):
+    reading = read(tmp_path, {"a/" * 40 + "a.csv": plain(), "b.csv": plain()})
+    assert [record.patient for record in reading.records] == ["b"]
+    assert "limit of 32 folders" in reading.failed[0].reason
+
+
 def test_a_huge_file_is_refused_unread(tmp_path):
     write(tmp_path, {"a.csv": table(READINGS * 100)})
     os.truncate(tmp_path / "a.csv", limits.FILE_BYTES + 1)

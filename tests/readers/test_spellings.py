@@ -212,9 +212,10 @@ def test_an_unclosed_quote_costs_no_other_row(tmp_path):
     assert timed(record_of(tmp_path, table(rows, "time,glucose,note"))) == READINGS
 
 
-def test_a_cut_off_last_row_is_not_a_low_reading(tmp_path):
-    text = table([(time, value, "") for time, value in READINGS], "time,glucose,carbs")
-    record = record_of(tmp_path, text[:-3])
+@pytest.mark.parametrize("more", ["", ","])
+def test_a_cut_off_last_row_is_not_a_low_reading(tmp_path, more):
+    text = table(READINGS).replace("\n", f"{more}\n")
+    record = record_of(tmp_path, text[: text.rindex("261") + 2])
     assert timed(record) == READINGS[:-1]
     assert noted(record, "cut off") == 1
 

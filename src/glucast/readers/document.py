@@ -17,6 +17,7 @@ from glucast.settings.data import DataSettings
 
 START_BYTES = 32_768
 HEAD_ROWS = 60
+CUT_OFF = "the file is cut off, and its last row was dropped"
 XLS_MARK = b"\xd0\xcf\x11\xe0"
 PARQUET_MARK = b"PAR1"
 
@@ -36,6 +37,7 @@ class Document:
         self.settings = settings
         self.start = start  # of a text file; enough to tell its format
         self.notes: Counter[str] = Counter()
+        self.ends_mid_line = False  # known once the grid is read
         self._grid = grid
 
     @cached_property
@@ -73,8 +75,9 @@ class Document:
         text = self.text()
         grid = text_grid(text, self.separator)
         widths = grid.tail(3).notna().sum(axis=1)
-        if not text.endswith("\n") and len(widths) == 3 and widths.iloc[2] < widths.iloc[:2].min():
-            self.notes["the file is cut off, and its last row was dropped"] += 1
+        self.ends_mid_line = not text.endswith("\n")
+        if self.ends_mid_line and len(widths) == 3 and widths.iloc[2] < widths.iloc[:2].min():
+            self.notes[CUT_OFF] += 1
             return grid.iloc[:-1]
         return grid
 

@@ -80,9 +80,15 @@ def files_under(path: Path) -> Iterator[Source]:
 
 
 def _walk(folder: Path, name: PurePosixPath, above: tuple[Path, ...]) -> Iterator[Source]:
-    if len(above) > limits.FOLDER_DEPTH:
-        raise DataError(f"{folder}: deeper than the limit of {limits.FOLDER_DEPTH} folders")
-    for path in sorted(folder.iterdir()):
+    try:
+        paths = sorted(folder.iterdir())
+        if len(above) > limits.FOLDER_DEPTH:
+            raise DataError(f"deeper than the limit of {limits.FOLDER_DEPTH} folders")
+    except (OSError, DataError) as error:
+        cause = DataError(getattr(error, "strerror", None) or str(error))
+        yield replace(_on_disk(folder, name), opener=partial(_refuse, cause))
+        return
+    for path in paths:
         if not path.is_dir() or path.name.startswith(HIDDEN):
             yield _on_disk(path, name / _as_text(path.name))
         elif path.resolve() not in above:  # a link can lead in a circle

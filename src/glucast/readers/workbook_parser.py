@@ -3,6 +3,7 @@
 import io
 import json
 import sys
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from datetime import date, datetime, time, timedelta
 
@@ -20,6 +21,12 @@ def cell_text(cell: object) -> str:
     return str(cell)
 
 
+def filled_rows(rows: Iterable[Sequence[object]]) -> list[tuple[int, list[str]]]:
+    """With their numbers. One stray cell far down makes a sheet of mostly blank rows."""
+    filled = ((n, row) for n, row in enumerate(rows, 1) if row.count("") < len(row))
+    return [(number, list(map(cell_text, row))) for number, row in filled]
+
+
 def main() -> None:
     from python_calamine import CalamineWorkbook
 
@@ -29,7 +36,7 @@ def main() -> None:
         resource.setrlimit(resource.RLIMIT_AS, (MEMORY_BYTES, MEMORY_BYTES))
     book = CalamineWorkbook.from_filelike(io.BytesIO(sys.stdin.buffer.read()))
     sheets = (book.get_sheet_by_name(n).to_python(skip_empty_area=False) for n in book.sheet_names)
-    print(json.dumps([[[cell_text(cell) for cell in row] for row in rows] for rows in sheets]))
+    print(json.dumps([filled_rows(rows) for rows in sheets]))
 
 
 if __name__ == "__main__":

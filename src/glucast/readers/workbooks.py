@@ -27,5 +27,5 @@ def sheets_of(content: bytes) -> list[pd.DataFrame]:
         )
     except subprocess.SubprocessError as error:
         raise DataError("not a workbook, or one that is damaged, locked or too large") from error
-    grids = (grid_of(enumerate(rows, 1)) for rows in json.loads(done.stdout))
+    grids = map(grid_of, json.loads(done.stdout))
     return [grid for grid in grids if len(grid)] or [pd.DataFrame()]

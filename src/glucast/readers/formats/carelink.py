@@ -82,10 +82,8 @@ def _duration_s(table: Table, column: str) -> pd.Series:
 
 def _add_boluses(log: Log, table: Table, stamps: pd.DataFrame) -> None:
     """A bolus has a row when it is chosen and one when it is delivered. The second counts."""
-    square, done = (
-        table.words("bolustype").str.contains("square"),
-        table.filled("bolusvolumedelivered.*"),
-    )
+    square = table.words("bolustype").str.contains("square")
+    done = table.filled("bolusvolumedelivered.*")
     chosen = stamps["time"][square & ~done].dropna().sort_values().to_numpy()
     table = table.where(done)
     units, source = table.numbers("bolusvolumedelivered.*"), table.words("bolussource")
@@ -112,11 +110,8 @@ def _add_basal(log: Log, table: Table, stamps: pd.DataFrame) -> None:
     lasts_s = (state != "normal_pumping") * float(RATE_HOLDS_S)
     log.add(Signal.TEMPORARY_BASAL, stamps, lasts_s * 0, Kind.OPEN_RATE, lasts_s)
     table = table.where(table.filled("tempbasalamount.*"))
-    amount, duration_s = (
-        table.numbers("tempbasalamount.*"),
-        _duration_s(table, "tempbasalduration.*"),
-    )
-    duration_s = duration_s.fillna(0)
+    amount = table.numbers("tempbasalamount.*")
+    duration_s = _duration_s(table, "tempbasalduration.*").fillna(0)
     # The pump gives a share of the scheduled rate, where 100 is no change.
     percent = table.words("tempbasaltype").str.contains("percent")
     log.add(Signal.TEMPORARY_BASAL, stamps, amount[percent] - 100, Kind.PERCENT, duration_s)

@@ -8,8 +8,9 @@ from functools import partial
 import pandas as pd
 
 from glucast.errors import DataError
-from glucast.readers.document import Document, HeaderTest
+from glucast.readers.document import CUT_OFF, Document, HeaderTest
 from glucast.readers.log import RATE_HOLDS_S, Kind, Log
+from glucast.readers.numbers import parse_numbers
 from glucast.readers.table import Table, key, position
 from glucast.record import Signal
 
@@ -67,6 +68,8 @@ def read(document: Document) -> Iterator[Log]:
     if not len(table):
         raise DataError("a header, but no rows")
     columns = _columns(mapped, table.names, time_as_index=True)
+    if document.ends_mid_line and columns.get("glucose") == len(table.names) - 1:
+        table = _without_cut_value(table, columns["glucose"])
     keys = [key(name) for name in table.names]
     for role, column in columns.items():
         if keys[column] and keys.count(keys[column]) > 1:
@@ -131,6 +134,15 @@ def _header_test(document: Document) -> HeaderTest | None:
     """A named time column goes before an unnamed one, which a title could pass for."""
     tests = (partial(_is_header, document.settings.columns, index) for index in (False, True))
     return next(filter(document.has, tests), None)
+
+
+def _without_cut_value(table: Table, glucose: int) -> Table:
+    """185 that has lost its last digit must not pass for a deep low."""
+    last_two = parse_numbers(table.text(glucose).tail(2))
+    if last_two.iloc[-1] < last_two.iloc[0] / 5:
+        table.note(CUT_OFF)
+        return replace(table, cells=table.cells.iloc[:-1])
+    return table
 
 
 def _stamps(table: Table, columns: Mapping[str, int]) -> pd.DataFrame:
