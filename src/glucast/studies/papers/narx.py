@@ -57,7 +57,9 @@ def conduct(lab: Lab) -> Iterator[Exhibit]:
         chart="lines",
         note="As published, a centred mean of 11 readings is input and target, so the value at "
         "the origin holds the next 25 minutes. The causal form is a trailing mean, scored against "
-        "raw readings. The paper found open-loop training better from 45 minutes on.",
+        "raw readings. That suits open-loop training badly, since it feeds a raw step back into a "
+        "smoothed window: the rows without smoothing are the fairer causal test. The paper found "
+        "open-loop training better from 45 minutes on.",
     )
     yield Plot("Open-loop forecasts, 60 minutes ahead", "trace", done[OPEN], 60)
     for (title, measure), reported in OTHERS.items():

@@ -1,0 +1,82 @@
+"""`glucast search`: look for better settings or features."""
+
+import sys
+from typing import Annotated, Literal
+
+import typer
+
+from glucast.errors import SettingsError
+
+OPTUNA_TRIALS = 20
+
+
+def search(
+    model: Annotated[
+        str | None, typer.Option(metavar="NAME", help="By default, the one that is deployed.")
+    ] = None,
+    method: Annotated[
+        Literal["grid", "optuna", "features"], typer.Option(help="What to search, and how.")
+    ] = "grid",
+    space: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=VALUES", help="A list, or LOW..HIGH. May be repeated."),
+    ] = None,
+    trials: Annotated[
+        int | None, typer.Option(min=1, help=f"How many for Optuna; {OPTUNA_TRIALS} by default.")
+    ] = None,
+    features: Annotated[
+        str | None, typer.Option(metavar="A,B", help="The signals to choose from.")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON only.")] = False,
+) -> None:
+    """Search one model's settings or features on validation data, and print the winner's options.
+
+    Nothing is saved to params.yaml. A search that was stopped resumes.
+
+    Example: glucast search --model ridge --space alpha=0.1..1000
+    """
+    import json
+
+    from rich.console import Console
+
+    from glucast.studies.jobs import memory_in
+    from glucast.studies.search import methods
+    from glucast.studies.search.display import search_json, search_table, winning_command
+    from glucast.studies.search.space import default_space, parse_space
+    from glucast.studies.search.trials import Trials
+    from glucast.training.workers import Workers
+    from glucast.workspace.layout import Workspace
+    from glucast.workspace.targets import current_records
+
+    for option, given, fitting in (
+        ("--space", space, ("grid", "optuna")),
+        ("--trials", trials, ("optuna",)),
+        ("--features", features, ("features",)),
+    ):
+        if given is not None and method not in fitting:
+            raise SettingsError(f"{option} goes with --method {' or '.join(fitting)}.")
+    workspace = Workspace.find()
+    settings = workspace.settings()
+    model = model or settings.deployed_model
+    own_space = parse_space(space or (), model)
+
+    memory = memory_in(workspace.state / "search")
+    records = current_records(workspace)
+    tried = Trials(records, settings, model, Workers.of(settings.compute), memory)
+    print(f"Searching {model} ({method}). Each trial trains it once.", file=sys.stderr)
+    if method == "features":
+        names = [name.strip() for name in (features or "").split(",") if name.strip()]
+        if lacked := methods.feature_search(tried, names):
+            print(f"Not tried, for lack of data: {', '.join(lacked)}.", file=sys.stderr)
+    elif method == "grid":
+        methods.grid_search(tried, own_space or default_space(tried.recipe))
+    else:
+        searched = own_space or default_space(tried.recipe)
+        methods.optuna_search(tried, searched, trials or OPTUNA_TRIALS)
+
+    if as_json:
+        print(json.dumps(search_json(tried), indent=1))
+        return
+    Console().print(search_table(tried))
+    command = winning_command(tried)
+    print(f"Apply the winner:\n{command}" if command else "The settings are best as they are.")

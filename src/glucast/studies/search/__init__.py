@@ -1,0 +1,1 @@
+"""Looking for better settings and features, on validation data alone."""

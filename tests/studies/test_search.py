@@ -1,0 +1,170 @@
+import json
+import shlex
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from glucast.errors import SettingsError
+from glucast.models.catalog import ARCHITECTURES
+from glucast.record import Signal, events_of, join_events
+from glucast.settings.edit import edited, parse_assignment, settings_in
+from glucast.signals.timeline import Part
+from glucast.studies import jobs
+from glucast.studies.audit.futures import scrambled, timeline_of
+from glucast.studies.search import trials as trials_module
+from glucast.studies.search.display import search_json, winning_command
+from glucast.studies.search.methods import feature_search, grid_search, optuna_search
+from glucast.studies.search.space import Range, default_space, parse_space
+from glucast.studies.search.trials import Trials
+from glucast.training.recipe import Recipe
+from glucast.training.workers import Workers
+from glucast.workspace.git import git
+from tests.cohorts import small_cohort
+from tests.workspaces import call
+
+# With so large a penalty ridge learns nothing, so any smaller one must win.
+PARAMS = "pipeline: {models: [ridge]}\nmodels: {ridge: {alpha: 1.0e+9, personal: {method: none}}}"
+
+
+def trials(params=PARAMS, records=None, memory=None, model="ridge"):
+    return Trials(records or small_cohort(2, 4), settings_in(params), model, Workers(), memory)
+
+
+@pytest.fixture
+def fits(monkeypatch):
+    """The recipes that were really fitted."""
+    seen, real = [], trials_module.run_experiment
+
+    def counted(recipe, *rest):
+        seen.append(recipe)
+        return real(recipe, *rest)
+
+    monkeypatch.setattr(trials_module, "run_experiment", counted)
+    return seen
+
+
+def test_a_grid_tries_each_combination_once(fits):
+    grid_search(tried := trials(), {"alpha": [10, 1e9], "inputs.steps": [12, 24]})
+    settings = sorted((recipe.model.alpha, recipe.model.inputs.steps) for recipe in fits)
+    assert settings == [(10, 12), (10, 24), (1e9, 12), (1e9, 24)]
+    assert tried.ranked()[0].changes["alpha"] == 10
+
+
+def test_the_score_is_the_validation_rmse_averaged_over_patients():
+    tried = trials("{}", model="persistence")
+    tried.run([])
+    errors = []
+    for record in small_cohort(2, 4):
+        timeline = timeline_of(record, tried.settings)
+        glucose = timeline.glucose_mg_dl[timeline.part == Part.VALIDATION]
+        misses = np.concatenate([glucose[steps:] - glucose[:-steps] for steps in (3, 6, 9, 12)])
+        errors.append(np.sqrt(np.nanmean(misses**2)))
+    assert tried.ranked()[0].rmse_mg_dl == pytest.approx(np.mean(errors))
+    assert winning_command(tried) is None
+
+
+def test_test_parts_decide_nothing():
+    others = []
+    for record in small_cohort(2, 4):
+        timeline = timeline_of(record, settings_in(PARAMS))
+        others.append(scrambled(record, timeline.time[timeline.end_of(Part.VALIDATION) - 1]))
+    first, second = trials(), trials(records=others)
+    assert first.cohort.digest == second.cohort.digest
+    assert all(Part.TEST not in timeline.part for timeline in first.cohort.patients)
+
+
+def test_optuna_resumes_and_ends_as_an_unbroken_search_does(tmp_path, fits):
+    space, memory = (
+        {"alpha": Range(0.1, 1e9), "inputs.history": [[], ["carbs"]]},
+        jobs.memory_in(tmp_path),
+    )
+    optuna_search(trials(memory=memory), space, 6)
+    fits.clear()
+    optuna_search(resumed := trials(memory=memory), space, 11)
+    assert len(fits) == 5
+    optuna_search(unbroken := trials(), space, 11)
+    assert search_json(resumed) == search_json(unbroken)
+    assert resumed.ranked()[0].changes["alpha"] < 1e5
+
+
+def test_greedy_selection_finds_the_one_signal_that_tells():
+    """Here heart rate is made to be the glucose change of the next half hour."""
+    records = []
+    for record in small_cohort(2, 4):
+        readings = record.readings
+        telling = 100 - readings["value"].diff(-6)
+        rate = events_of(Signal.HEART_RATE, readings["time"], telling)
+        records.append(replace(record, events=join_events([record.events, rate])))
+    tried = trials("{}", records)
+    lacked = feature_search(tried, ["weekend", "steps", "heart_rate", "time_of_day"])
+    assert lacked == ["steps"]
+    assert tried.ranked()[0].changes["inputs.history"][0] == "heart_rate"
+
+
+def test_the_printed_command_applies_the_winner():
+    tried = trials(PARAMS.replace("[ridge]", "[persistence]"))
+    grid_search(tried, {"alpha": [1e-05], "inputs.history": [["bolus", "carbs"]]})
+    words = shlex.split(winning_command(tried))
+    assert words[:4] == ["glucast", "run", "--models", "ridge,persistence"]
+    applied = settings_in(edited(PARAMS, dict(map(parse_assignment, words[5::2]))))
+    assert Recipe.of(applied, "ridge") == tried.recipe_with(tried.ranked()[0].changes)
+
+
+@pytest.mark.parametrize("model", sorted(set(ARCHITECTURES) - {"persistence"}))
+def test_each_default_space_is_valid(model):
+    tried = trials("{}", model=model)
+    for key, values in default_space(tried.recipe).items():
+        values = values.grid() if isinstance(values, Range) else values
+        assert len({tried.recipe_with({key: value}).model for value in values}) == len(values) > 1
+
+
+def test_spaces_are_lists_or_ranges():
+    texts = ["alpha=1e-3..1.0", "models.ridge.inputs.steps=6..24", "inputs.history=[[], [carbs]]"]
+    space = parse_space(texts, "ridge")
+    assert space["alpha"].grid() == [0.001, 0.01, 0.1, 1]
+    assert space["inputs.steps"].grid() == [6, 12, 18, 24]
+    assert space["inputs.history"] == [[], ["carbs"]]
+
+
+@pytest.mark.parametrize("text", ["alpha", "alpha=3", "alpha=[]", "alpha=[1", "alpha=5..1"])
+def test_a_bad_space_is_refused(text):
+    with pytest.raises(SettingsError, match="expected a list or a rising range"):
+        parse_space([text], "ridge")
+
+
+@pytest.mark.parametrize(
+    ("space", "cause"),
+    [
+        ({"alhpa": [1]}, "Did you mean 'alpha'"),
+        ({"alpha": [1, -1]}, "greater than 0"),
+        ({"inputs.glucose": ["kalman", "centred_mean"]}, "sees the future"),
+    ],
+)
+def test_a_bad_value_is_refused_before_any_fit(space, cause, fits):
+    with pytest.raises(SettingsError, match=cause):
+        grid_search(trials(), space)
+    with pytest.raises(SettingsError, match=cause):
+        optuna_search(trials(), space, 4)
+    assert not fits
+
+
+def test_a_random_split_is_refused():
+    with pytest.raises(SettingsError, match="apart in time"):
+        trials("protocol: {name: published}\nsplit: {random: true}")
+
+
+def test_a_fit_that_diverges_ranks_last():
+    params = (
+        "models: {mlp: {training: {epochs: 1, windows_per_epoch: 64}, personal: {method: none}}}"
+    )
+    grid_search(tried := trials(params, model="mlp"), {"training.learning_rate": [1e30]})
+    assert search_json(tried)["trials"][-1]["validation_rmse"] is None
+
+
+def test_the_command_saves_nothing(tiny_workspace):
+    found = json.loads(call(tiny_workspace, "glucast", "search", "--json").stdout)
+    errors = [trial["validation_rmse"] for trial in found["trials"]]
+    assert (found["model"], len(errors)) == ("ridge", 17)
+    assert errors == sorted(errors)
+    assert not git(tiny_workspace.root, "status", "--porcelain")

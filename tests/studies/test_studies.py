@@ -1,0 +1,192 @@
+import json
+import shutil
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from glucast.errors import DataError, SettingsError
+from glucast.files import read_json
+from glucast.record import Signal, events_of, join_events
+from glucast.settings.protocol import SplitSettings
+from glucast.studies import arms, catalog, jobs
+from glucast.studies.catalog import STUDIES, run_study
+from glucast.studies.design import ALONE, POOLED, Setup, Size, Study, smoothed
+from glucast.studies.exhibits import scores
+from glucast.studies.lab import Lab
+from glucast.studies.page import study_page
+from glucast.studies.sample import sample
+from glucast.studies.summary import summary_of
+from glucast.training.experiment import run_experiment
+from glucast.training.workers import Workers
+from glucast.workspace.studies import Request
+from tests.cohorts import small_cohort
+from tests.workspaces import call, new_workspace
+
+TINY = Size(2, 3, network={"training": {"epochs": 1, "windows_per_epoch": 32}})
+RIDGE = {"type": "ridge", **POOLED}
+SIGHT = {
+    "kalman": "'kalman_smoother' sees the future",
+    "absorption": "windows were split at random",
+    "wavelet": "'wavelet_series' sees the future",
+    "dilated": None,
+    "narx": "'centred_mean' sees the future",
+}
+
+
+def study_of(**setups):
+    def conduct(lab):
+        yield scores("Error", "rmse", lab.run(setups), [30])
+
+    return Study("A title", "A paper", "its data", conduct, (30,), SplitSettings(), Size())
+
+
+def run(study, records=None, memory=None, workers=None):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setitem(catalog.STUDIES, "own", study)
+        records = records or small_cohort(2, 3)
+        return run_study(Request("own"), records, 0, workers or Workers(), memory)
+
+
+@pytest.fixture
+def fits(monkeypatch):
+    """The recipes that were really fitted."""
+    seen = []
+
+    def counted(recipe, *rest):
+        seen.append(recipe)
+        return run_experiment(recipe, *rest)
+
+    monkeypatch.setattr(arms, "run_experiment", counted)
+    return seen
+
+
+@pytest.mark.parametrize("name", STUDIES)
+def test_each_study_fills_its_tables_and_only_published_arms_see_the_future(name):
+    first, second = small_cohort(2, 3)
+    sticks = first.readings[::50]
+    sticks = events_of(Signal.FINGER_STICK, sticks["time"], sticks["value"] + 7)
+    first = replace(first, events=join_events([first.events, sticks]), patient="<b>ann</b>")
+    findings = run(replace(STUDIES[name], quick=TINY), [first, second])
+
+    summary = json.loads(json.dumps(summary_of(findings), allow_nan=False))
+    assert summary["sees_future"][:1] == ([SIGHT[name]] if SIGHT[name] else [])
+    assert not any(own.causal.sees_future for own in findings.lab.comparisons.values())
+    assert summary["tables"][0]["measure"] == "rmse"
+    assert all(summary["tables"][0]["rows"][0].values())
+    assert "ann" not in json.dumps(summary).replace("channel", "")
+    page = study_page(findings, "mg/dL")
+    assert "&lt;b&gt;ann" in page
+    assert "<b>ann" not in page
+    if name == "kalman":
+        assert summary["lacking"] == ["steps", "heart rate", "sleep"]
+        assert summary["tables"][-1]["rows"][0]["causal"] == 7
+
+
+@pytest.mark.parametrize("name", STUDIES)
+def test_the_full_size_has_the_papers_budget_and_every_patient(name):
+    class Stop(Exception):
+        pass
+
+    class Watcher:
+        def run(self, wanted, label):
+            raise Stop(wanted)
+
+    study = STUDIES[name]
+    records, _ = sample(small_cohort(5, 3), study, study.full)
+    with pytest.raises(Stop) as stopped:
+        next(iter(study.conduct(Lab(study, study.full, records, Watcher(), quick=False, seed=0))))
+    wanted = stopped.value.args[0]
+    networks = [job.recipe.model for job in wanted if hasattr(job.recipe.model, "training")]
+    assert all(m.training.epochs >= 100 and not m.training.windows_per_epoch for m in networks)
+    assert len(wanted[0].cohort.patients) == 5
+    assert len({job.recipe.seed for job in wanted}) == (10 if name == "absorption" else 1)
+
+
+def test_persistence_is_scored_on_each_protocols_own_series():
+    (record,) = small_cohort(1, 3)
+    study = study_of(ridge=smoothed(RIDGE, "centred_mean", "trailing_mean"))
+    (row,) = run(study, [record]).exhibits[0].rows
+    raw = record.readings.set_index("time")["value"].resample("5min", closed="right").last()
+    padded = np.pad(raw.interpolate().to_numpy(), 5, "edge")
+    centred = pd.Series(np.convolve(padded, np.ones(11) / 11, "valid"), raw.index)
+    for series, found in ((raw, row.causal_persistence), (centred, row.published_persistence)):
+        test = series.where(raw.notna())[int(0.8 * len(raw)) :]
+        assert found == pytest.approx(np.sqrt((test.diff(6) ** 2).mean()), rel=1e-4)
+    assert row.published < row.causal
+
+
+def test_a_causal_arm_cannot_ask_for_the_future():
+    with pytest.raises(SettingsError, match="causal protocol refuses"):
+        run(study_of(ridge=smoothed(RIDGE, "centred_mean", "centred_mean")))
+
+
+def test_equal_arms_are_fitted_once(fits):
+    run(study_of(one=Setup(RIDGE), same=Setup(RIDGE | {"alpha": 30.0})))
+    assert [recipe.architecture for recipe in fits] == ["ridge", "persistence"]
+
+
+def test_a_patient_fitted_alone_gets_what_the_pipeline_would_give():
+    findings = run(study_of(alone=Setup({"type": "ridge", **ALONE})))
+    arm = findings.lab.comparisons["alone"].causal
+    job = findings.lab._job(arm.block, "causal", 0)
+    whole = run_experiment(job.recipe, job.cohort.patients, job.cohort.pool, Workers())
+    expected = arms.score_model(whole.forecasts(), whole.cohort)["horizons"]["30min"]["rmse"]
+    assert arm.mean("rmse", 30) == pytest.approx(expected)
+
+
+def test_a_stopped_study_resumes_with_the_missing_arms(tmp_path, monkeypatch, fits):
+    study = study_of(one=Setup(RIDGE), two=Setup(RIDGE | {"alpha": 5.0}))
+    memory, counted = jobs.memory_in(tmp_path), arms.run_experiment
+
+    def stopping(recipe, *rest):
+        if len(fits) == 2:
+            raise KeyboardInterrupt
+        return counted(recipe, *rest)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(arms, "run_experiment", stopping)
+        with pytest.raises(KeyboardInterrupt):
+            run(study, memory=memory)
+    resumed = run(study, memory=memory)
+    assert [recipe.model.alpha for recipe in fits[2:]] == [5.0]
+    side_by_side = run(study, workers=Workers(cores=2))
+    assert study_page(resumed, "mg/dL") == study_page(side_by_side, "mg/dL")
+
+    fits.clear()
+    run(study, small_cohort(2, 3, seed=1), memory)
+    assert len(fits) == 3
+
+
+def test_caps_take_the_patients_and_days_with_the_inputs():
+    plain, walker, brief = small_cohort(3, 6)
+    start = walker.readings["time"].iloc[0]
+    walks = events_of(Signal.STEPS, [start + pd.Timedelta(days=d) for d in (3.5, 4.5)], 100)
+    walker = replace(walker, events=join_events([walker.events, walks]))
+    brief = replace(brief, events=brief.readings[:50])
+    study = replace(study_of(), wants={"steps": (Signal.STEPS,)})
+
+    (chosen,), too_short = sample([plain, walker, brief], study, Size(patients=1, days=2))
+    assert (chosen.patient, too_short) == (walker.patient, [brief.patient])
+    days = (chosen.events["time"] - start) / pd.Timedelta(days=1)
+    assert 3 <= days.min() < days.max() < 5
+    with pytest.raises(DataError, match="No patient has 20 pairs"):
+        sample([brief], study, Size())
+
+
+def test_the_command_runs_in_a_new_workspace_and_dvc_caches_it(tmp_path):
+    workspace = new_workspace(tmp_path / "my study")
+    assert "Did you mean 'narx'" in call(workspace, "glucast", "study", "nrax", status=2).stderr
+    command = ("glucast", "study", "narx", "--patients", 1, "--days", 2)
+    printed = call(workspace, *command, env={"GLUCAST_CORES": "1"}).stdout
+    summary = read_json(workspace.reports / "studies/narx.json")
+    assert (summary["patients"], summary["days"]) == (1, 2)
+    assert f"{summary['tables'][0]['rows'][0]['causal']:.1f}"[:-1] in printed
+    assert not workspace.model("ridge").exists()
+
+    shutil.rmtree(workspace.reports / "studies")
+    shutil.rmtree(workspace.state / "studies")
+    assert call(workspace, *command).stdout == printed
+    assert not (workspace.state / "studies").exists(), "DVC restored it, and nothing was fitted"
+    assert "stage.sh study" not in call(workspace, "dvc", "repro", "--dry").stdout
