@@ -22,7 +22,7 @@ from glucast.training.experiment import run_experiment
 from glucast.training.workers import Workers
 from glucast.workspace.studies import Request
 from tests.cohorts import small_cohort
-from tests.workspaces import call, new_workspace
+from tests.workspaces import call, new_workspace, reproduce
 
 TINY = Size(2, 3, network={"training": {"epochs": 1, "windows_per_epoch": 32}})
 RIDGE = {"type": "ridge", **POOLED}
@@ -189,4 +189,6 @@ def test_the_command_runs_in_a_new_workspace_and_dvc_caches_it(tmp_path):
     shutil.rmtree(workspace.state / "studies")
     assert call(workspace, *command).stdout == printed
     assert not (workspace.state / "studies").exists(), "DVC restored it, and nothing was fitted"
-    assert "stage.sh study" not in call(workspace, "dvc", "repro", "--dry").stdout
+    outcomes = reproduce(workspace, {"pipeline.models": ["persistence"]})
+    assert outcomes["validate"] == "reused"
+    assert "study" not in outcomes
