@@ -39,6 +39,8 @@ def search(
 
     from rich.console import Console
 
+    from glucast.models.catalog import ARCHITECTURES
+    from glucast.settings.base import suggestion
     from glucast.studies.jobs import memory_in
     from glucast.studies.search import methods
     from glucast.studies.search.display import search_json, search_table, winning_command
@@ -58,6 +60,8 @@ def search(
     workspace = Workspace.find()
     settings = workspace.settings()
     model = model or settings.deployed_model
+    if model not in (known := [*dict.fromkeys([*ARCHITECTURES, *settings.models])]):
+        raise SettingsError(f"--model: no model {model!r}. {suggestion(model, known)}")
     own_space = parse_space(space or (), model)
 
     memory = memory_in(workspace.state / "search")

@@ -15,8 +15,6 @@ from glucast.studies.exhibits import Plot, Row, Table
 from glucast.studies.lab import PROTOCOLS, Arm
 from glucast.studies.summary import COLUMNS
 
-HORIZON = Axis("Horizon (min)")
-
 
 def table_charts(table: Table, axis: Axis) -> Markup:
     """All three on one scale."""
@@ -52,7 +50,7 @@ def _bars(rows: Sequence[Row], column: str, axis: Axis) -> Markup:
     several = len({row.horizon_min for row in rows}) > 1
 
     def named(label: str, horizon_min: int | None) -> str:
-        return f"{label}, {horizon_min} min" if several else label
+        return f"{label}, {horizon_min}\N{NO-BREAK SPACE}min" if several else label
 
     bars = [Bar(named(row.label, row.horizon_min), _number(row, column)) for row in rows]
     for horizon_min, value in _baselines(rows, column).items():
@@ -70,7 +68,7 @@ def _lines(rows: Sequence[Row], column: str, axis: Axis) -> Markup:
     if baselines := _baselines(rows, column):
         values = [baselines.get(horizon) for horizon in horizons_min]
         series.append(Series("Persistence", horizons_min, values, "reference"))
-    return line_chart(series, replace(HORIZON, ticks=horizons_min), axis)
+    return line_chart(series, Axis("Horizon (min)", low=None, ticks=horizons_min), axis)
 
 
 def _boxes(rows: Sequence[Row], column: str, axis: Axis) -> Markup:

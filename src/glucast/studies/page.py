@@ -41,7 +41,7 @@ def study_page(findings: Findings, unit: str) -> str:
         section("Data and size", *_data(findings), *_size(lab), id="size"),
         section("Choices and settings", *_settings(lab), id="settings"),
         subtitle=f"{lab.study.paper}, repeated on {patients} at the "
-        f"{'quick' if lab.quick else 'full'} size",
+        f"{'quick' if lab.quick else 'full'} size.",
         unit=unit,
         links={"results": "Results", "size": "Data and size", "settings": "Settings"},
     )

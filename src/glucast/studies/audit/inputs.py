@@ -53,9 +53,11 @@ def input_leaks(settings: InputSettings, futures: Sequence[Future]) -> Iterator[
     if not (future := _first_moved(settings, futures)):
         return
     bare = InputSettings(**settings.model_dump(exclude={"glucose", "history", "context"}))
-    suspects = [(settings.glucose, GLUCOSE_FORMS, "glucose", settings.glucose)]
-    suspects += [(name, FEATURES, "history", (name,)) for name in settings.history]
-    suspects += [(name, FEATURES, "context", (name,)) for name in settings.context]
+    suspects = (
+        (settings.glucose, GLUCOSE_FORMS, "glucose", settings.glucose),
+        *((name, FEATURES, "history", (name,)) for name in settings.history),
+        *((name, FEATURES, "context", (name,)) for name in settings.context),
+    )
     named = []
     if not _first_moved(bare, futures):
         for name, table, key, value in suspects:
