@@ -22,7 +22,7 @@ REPEATS = 3
 
 
 def write_export(path: Path, days: int) -> Path:
-    """Every cell in quotes, as Clarity's newer exports have it. That is the slower kind."""
+    """Every cell in quotes, as Clarity's newer exports have it."""
     with path.open("w") as file:
         print(HEADER, file=file)
         for i in range(days * 288):

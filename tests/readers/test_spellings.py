@@ -96,6 +96,7 @@ def test_a_european_spreadsheet_with_a_title_and_blank_rows(tmp_path, name):
         lambda text: text.encode("utf-8-sig"),
         lambda text: resaved(text, "\t").encode("utf-16-le"),
         lambda text: resaved(text, ",", european, csv.QUOTE_ALL),
+        lambda text: resaved(text, ",", quoting=csv.QUOTE_ALL),
         lambda text: text.replace(",", " | "),
         lambda text: text + text,
         lambda text: text.removeprefix("timestamp"),

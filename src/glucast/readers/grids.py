@@ -15,6 +15,7 @@ from glucast.errors import DataError
 from glucast.readers import limits
 
 SEPARATORS = "\t;|,"
+WHOLE_CELL = '^("[^"]*"|[^"]*)$'
 CHUNK_ROWS = 20_000
 PADDING = " \t\n\xa0\u200b\u202f\u200e\u200f"
 
@@ -31,7 +32,7 @@ def separator_of(start: str) -> str:
 
 def text_rows(text: str, separator: str) -> Iterator[Row]:
     """Each row with its line number. A quote that never closes ends with its own line."""
-    lines = text.split("\n")
+    lines = tuple(text.split("\n"))  # the garbage collector would walk a list again and again
     padded = separator != "\t"
     done = 0
     while done < len(lines):
@@ -67,13 +68,16 @@ def grid_of(rows: Iterable[Row]) -> pd.DataFrame:
 
 
 def text_grid(text: str, separator: str) -> pd.DataFrame:
-    """The grid of `text_rows`. Without quotes to mind, it is split many times faster."""
+    """The grid of `text_rows`. Where no quote hides a separator, it is split many times faster."""
     limits.check_shape(text.count("\n") + text.count(separator), 1)
-    if '"' in text:
-        return grid_of(text_rows(text, separator))
     lines = pc.split_pattern(pa.array([text], pa.large_string()), "\n").flatten()
     rows = pc.split_pattern(lines, separator)
     cells, offsets = pc.utf8_trim(rows.flatten(), PADDING), rows.offsets.to_numpy()
+    if '"' in text:
+        if not pc.all(pc.match_substring_regex(cells, WHOLE_CELL)).as_py():
+            del lines, rows, cells
+            return grid_of(text_rows(text, separator))
+        cells = pc.utf8_trim(cells, PADDING + '"')
     is_filled = pc.not_equal(cells, "").to_numpy(zero_copy_only=False)
     filled = np.flatnonzero(np.logical_or.reduceat(is_filled, offsets[:-1]))
     starts, widths = offsets[filled], np.diff(offsets)[filled]
