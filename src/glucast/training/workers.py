@@ -22,6 +22,7 @@ from glucast.settings.base import refusal
 from glucast.settings.compute import ComputeSettings
 
 CORES = "GLUCAST_CORES"
+CONNECT_SECONDS = 20
 T = TypeVar("T")
 
 _one_fit = threading.RLock()  # torch's seed belongs to the process, and Dask workers have threads
@@ -107,8 +108,8 @@ def _dask_client(address: str) -> Any:
             "compute.scheduler", "Dask is missing: install glucast's `dask` extra."
         ) from None
     try:
-        client = Client(address, timeout=20, set_as_default=False)
-        client.wait_for_workers(1, timeout=120)
+        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        client.wait_for_workers(1, timeout=6 * CONNECT_SECONDS)
     except (OSError, ValueError) as error:
         raise refusal("compute.scheduler", f"no Dask workers at {address} ({error}).") from None
     return client

@@ -1,0 +1,56 @@
+"""The real settings of each model, shrunk until a fit takes a moment."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from glucast.models.catalog import architecture_of, forecaster_class
+from glucast.record import Record, Signal, events_of, join_events
+from glucast.settings.base import merged, parse
+from glucast.settings.schema import Settings
+from glucast.signals.cohort import timelines_of
+from glucast.training.checks import check_model
+from glucast.training.experiment import run_experiment
+from glucast.training.workers import Workers
+
+START = pd.Timestamp("2024-03-04")
+SHRUNK = {
+    "training": {"epochs": 3, "windows_per_epoch": 1024},
+    "fine_tune_epochs": 1,
+    "networks": 1,
+    "boosting": {"rounds": 15, "learning_rate": 0.2},
+    "windows": 600,
+    "personal_windows": 300,
+}
+
+
+def small_settings(name, block=None, **sections):
+    block = block or {}
+    fields = forecaster_class(architecture_of(name, block)).Settings.model_fields
+    shrunk = {key: value for key, value in SHRUNK.items() if key in fields}
+    return parse(Settings, {"models": {name: merged(shrunk, block)}, **sections})
+
+
+def experiment(records, name, block=None, workers=None, **sections):
+    settings = small_settings(name, block, **sections)
+    patients, pool = timelines_of(records, settings.split, settings.seed)
+    return run_experiment(check_model(settings, name), patients, pool, workers or Workers())
+
+
+def record_of(readings, patient="p", every_min=5, **others):
+    """Readings from START on, with None for a gap. `others` are {minute: value} by signal name."""
+    minutes = {Signal.GLUCOSE: {n * every_min: value for n, value in enumerate(readings)}}
+    minutes |= {Signal[name.upper()]: values for name, values in others.items()}
+    parts = [
+        events_of(signal, START + pd.to_timedelta(list(values), unit="min"), list(values.values()))
+        for signal, values in minutes.items()
+    ]
+    return Record(patient, "test", join_events(parts))
+
+
+def altered_after(record, moment):
+    """The same times, with every value after `moment` changed."""
+    events = record.events.copy()
+    later = events["time"] > moment
+    events.loc[later, "value"] = events.loc[later, "value"] * 1.3 + 7
+    return replace(record, events=events)

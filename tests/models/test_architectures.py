@@ -1,0 +1,92 @@
+import numpy as np
+import pytest
+import torch
+from numpy.testing import assert_allclose
+from scipy.stats import norm
+from sklearn.ensemble import HistGradientBoostingRegressor
+from sklearn.linear_model import Ridge
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.svm import SVR
+
+from glucast.models.batches import Batch
+from glucast.models.dilated_rnn import DilatedLayer
+from glucast.models.forest import forest_arrays, forest_sum
+from glucast.models.narx import NarxNetwork, NarxSettings
+from glucast.models.network import Shape
+from glucast.models.stacked_lstm import StackedLstmNetwork, StackedLstmSettings
+from glucast.signals.timeline import Part
+from tests.experiments import experiment, record_of
+
+
+@pytest.fixture(autouse=True)
+def seeded():
+    torch.manual_seed(0)
+
+
+def batch_of(glucose):
+    return Batch(glucose[:, :, None], torch.empty(len(glucose), 0), torch.zeros(len(glucose)))
+
+
+@pytest.mark.parametrize("dilation", [1, 2, 4, 5])
+@pytest.mark.parametrize(
+    ("name", "kind"),
+    [("tanh", torch.nn.RNNCell), ("lstm", torch.nn.LSTMCell), ("gru", torch.nn.GRUCell)],
+)
+def test_a_dilated_layer_is_a_plain_loop_that_takes_its_state_from_further_back(name, kind, dilation):
+    layer, cell = DilatedLayer(name, 3, 8, dilation), kind(3, 8)
+    cell.load_state_dict({k.removesuffix("_l0"): v for k, v in layer.recurrent.state_dict().items()})
+    sequence, states = torch.randn(2, 11, 3), []
+    for step in range(11):
+        states.append(cell(sequence[:, step], states[step - dilation] if step >= dilation else None))
+    outputs = [state[0] if name == "lstm" else state for state in states]
+    torch.testing.assert_close(layer(sequence), torch.stack(outputs, dim=1))
+
+
+def test_narx_forecasts_by_reading_its_own_output():
+    network = NarxNetwork(Shape(20, 1, 0, 6, 0), NarxSettings())
+    window = torch.randn(3, 20)
+    expected, series = network(batch_of(window)).change, window
+    for _ in range(6):
+        one_step = network(batch_of(series[:, -20:])).change[:, :1]
+        series = torch.cat([series, series[:, -1:] + one_step], dim=1)
+    torch.testing.assert_close(series[:, 20:] - window[:, -1:], expected)
+
+
+def test_the_gaussian_loss_is_the_likelihood_of_the_known_targets():
+    network = StackedLstmNetwork(Shape(6, 1, 0, 2, 0), StackedLstmSettings()).eval()
+    batch, change = batch_of(torch.randn(2, 6)), torch.tensor([[1.0, torch.nan], [-2.0, 0.5]])
+    with torch.no_grad():
+        output, loss = network(batch), network.loss(batch, change)
+    expected = -np.nanmean(norm.logpdf(change, output.change, output.spread[:, :, 0]))
+    assert float(loss) + np.log(2 * np.pi) / 2 == pytest.approx(expected, rel=1e-5)
+
+
+def test_exported_trees_predict_what_scikit_learn_does():
+    generator = np.random.default_rng(0)
+    rows = generator.normal(size=(700, 5)).astype(np.float32)
+    target = rows[:, 0] * rows[:, 1] + np.sin(3 * rows[:, 2])
+    booster = HistGradientBoostingRegressor(max_iter=20, max_depth=5, max_leaf_nodes=12)
+    booster.fit(rows, target)
+    assert_allclose(forest_sum(forest_arrays(booster, 5), rows), booster.predict(rows), atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("name", "reference", "block"),
+    [
+        ("ridge", Ridge(alpha=30), {}),
+        ("svr", SVR(C=100, gamma=0.01, epsilon=5), {"windows": 1000}),
+    ],
+)
+def test_a_baseline_matches_scikit_learn_on_rows_made_by_hand(name, reference, block):
+    glucose = 140 + 40 * np.sin(np.arange(1000) / 9) + np.random.default_rng(0).normal(0, 3, 1000)
+    inputs = {"steps": 2, "history": [], "context": []}
+    result = experiment(
+        [record_of(glucose.tolist())], name, block | {"inputs": inputs, "personal": {"method": "none"}}
+    )
+    rows = np.column_stack([glucose, np.diff(glucose, prepend=glucose[0])])
+    pipeline = make_pipeline(StandardScaler(), reference)
+    pipeline.fit(rows[:694], glucose[6:700] - glucose[:694])
+    (own,) = result.cohort
+    forecast = result.model.forecaster().predict(own, own.timeline.origins(Part.TEST))
+    assert_allclose(forecast.change_mg_dl[:, 1], pipeline.predict(rows[800:]), atol=0.2)

@@ -1,0 +1,60 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_array_equal
+
+from glucast.errors import SettingsError
+from glucast.settings.protocol import SplitSettings
+from glucast.signals.grid import to_timeline
+from glucast.signals.split import pooled, split_timeline
+from glucast.signals.timeline import Part
+from tests.experiments import record_of
+
+
+def split(slots, **settings):
+    settings = SplitSettings(**settings)
+    timeline = split_timeline(to_timeline(record_of([100] * slots)), settings)
+    return timeline, pooled(timeline, settings)
+
+
+def sizes(timeline):
+    return np.bincount(timeline.part, minlength=3).tolist()
+
+
+def test_shares_and_days():
+    assert sizes(split(1000)[0]) == [700, 100, 200]
+    assert sizes(split(2880, validation_days=1, test_days=2)[0]) == [2016, 288, 576]
+
+
+def test_a_data_set_keeps_its_own_test_part():
+    timeline = to_timeline(record_of([100] * 1000))
+    own = split_timeline(timeline, SplitSettings(), test_start=timeline.time[880])
+    assert sizes(own) == [770, 110, 120]
+
+
+@given(st.integers(2, 3000), st.sampled_from([None, 0.5, 3]))
+def test_parts_are_in_time_order_and_the_pool_has_no_test_slot(slots, test_days):
+    timeline, pool = split(slots, test_days=test_days)
+    assert (np.diff(timeline.part) >= 0).all()
+    assert len(pool or []) == (timeline.part != Part.TEST).sum()
+
+
+@pytest.mark.parametrize("days", [{}, {"validation_days": 1, "test_days": 1}])
+def test_with_a_pinned_cutoff_new_days_leave_the_pool_alone(days):
+    (patient, before), (_, after) = (
+        split(288 * n, population_cutoff="2024-03-11", **days) for n in (10, 11)
+    )
+    assert len(before) == 7 * 288
+    assert_array_equal(before.part, after.part)
+    assert before.end_of(Part.TRAINING) <= patient.end_of(Part.TRAINING)
+
+
+def test_a_cutoff_inside_a_test_part_is_refused():
+    with pytest.raises(SettingsError, match=r"split.population_cutoff.*test part of p"):
+        split(2880, population_cutoff="2024-03-13")
+
+
+def test_a_cutoff_outside_a_record_pools_nothing_or_stops_at_the_test_part():
+    assert split(2880, population_cutoff="2024-03-01")[1] is None
+    assert len(split(2880, population_cutoff="2025-01-01")[1]) == 2304

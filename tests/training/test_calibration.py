@@ -1,0 +1,61 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from glucast.errors import DataError
+from glucast.models.base import Prediction
+from glucast.training.intervals import personal_stretch, pooled_stretch
+from glucast.training.risk import LEAST_THRESHOLD, RiskSeries, platt_scaling, threshold_for
+from tests.experiments import experiment, record_of
+
+
+def test_each_side_of_the_interval_is_its_own_conformal_quantile():
+    # Of 99 errors from -20 to 78, rank 95 from each end is -16 and 74.
+    change = np.arange(-20.0, 79)[:, None]
+    assert pooled_stretch(Prediction(np.zeros((99, 1))), change).tolist() == [[16, 74]]
+    halved = pooled_stretch(Prediction(np.zeros((99, 1)), np.full((99, 1, 2), 2.0)), change)
+    assert halved.tolist() == [[8, 37]]
+
+
+def test_a_patient_moves_the_interval_as_far_as_their_readings_allow():
+    change = np.column_stack([np.tile([-30.0, 30], 200), np.full(400, np.nan)])
+    stretch = personal_stretch(Prediction(np.zeros((400, 2))), change, np.full((2, 2), 10.0))
+    assert_allclose(stretch, [[20, 20], [10, 10]])
+
+
+def test_intervals_cover_90_percent_of_a_random_walk():
+    generator = np.random.default_rng(0)
+    walks = [250 + generator.normal(0, 0.5, 6000).cumsum() for _ in range(6)]
+    result = experiment([record_of(w.tolist(), f"p{n}") for n, w in enumerate(walks)], "persistence")
+    table = result.forecasts().query("horizon_min == 15")
+    assert (table["upper"] - table["lower"]).mean() == pytest.approx(2 * 1.645 * 0.5 * 3**0.5, rel=0.05)
+
+
+def test_platt_scaling_finds_the_true_slope_and_intercept():
+    generator = np.random.default_rng(0)
+    logit = generator.normal(0, 4, 40_000)
+    low = generator.random(len(logit)) < 1 / (1 + np.exp(-(0.5 * logit - 2)))
+    assert platt_scaling(logit, low.astype(float)) == pytest.approx((0.5, -2), abs=0.05)
+
+
+def test_the_threshold_spends_the_budget_and_no_more():
+    risk = np.zeros(576)  # two days
+    risk[[50, 100, 200, 300, 400]] = 0.9, 0.8, 0.6, 0.4, 0.2
+    series = [RiskSeries(np.arange(576), np.full(576, 100), risk, event_starts=np.array([55]))]
+    assert 0.4 <= threshold_for(series, 1) < 0.42
+    assert 0.6 <= threshold_for(series, 0.5) < 0.62
+    assert threshold_for(series, 5) == pytest.approx(LEAST_THRESHOLD)
+
+
+def test_only_a_patient_with_enough_lows_gets_their_own_threshold():
+    noise = np.random.default_rng(0).normal(0, 4, 3000)
+    wave = 40 * np.sin(np.arange(3000) / 8) + noise
+    records = [record_of((100 + wave).tolist(), "often"), record_of((122 + wave).tolist(), "never")]
+    model = experiment(records, "ridge", warnings={"personal_after_events": 3}).model
+    assert model.calibration_for("never").threshold == model.calibration.threshold
+    assert model.calibration_for("often").threshold != model.calibration.threshold
+
+
+def test_data_too_short_to_learn_from_is_refused():
+    with pytest.raises(DataError, match="two readings a horizon apart"):
+        experiment([record_of([100, 101, 102, 103])], "ridge")
