@@ -51,19 +51,44 @@ compute:                    # never makes a stage run again
   precision: 32-true
   scheduler: null           # a Dask address
 
-# A block changes its architecture's defaults. A variant names the architecture as its `type`:
-#   ridge_kalman: {type: ridge, inputs: {glucose: kalman}}
+# Each block shows a model's main defaults. Every model also takes `personal`, and a network takes
+# `training: {epochs: 20}` or `budget: paper`. A variant names its architecture:
+#   ridge_kalman: {type: ridge, inputs: {glucose: kalman, fill: hold}}
 models:
   persistence: {}
-  ridge: {}
-  arx: {}
-  svr: {}
-  mlp: {}
-  boosted_trees: {}
-  lstm: {}
-  gru: {}
-  stacked_lstm: {}
-  lstm_gru: {}
-  dilated_rnn: {}
-  narx: {}
-  ensemble: {}
+  ridge:
+    alpha: 30
+    inputs:
+      steps: 24             # of 5 minutes
+      glucose: raw          # or kalman, wavelet, trailing_mean
+      fill: linear          # for gaps that have closed by the origin
+      history: [bolus, carbs]
+      context: [insulin_on_board, carbs_on_board, time_of_day]
+  arx:
+    inputs: {steps: 3, history: [bolus, carbs]}
+  svr: {c: 100, gamma: 0.01}
+  mlp: {hidden: 64}
+  boosted_trees:
+    boosting: {rounds: 150, depth: 6}
+  lstm:                     # Martínez-Delgado et al. 2021
+    hidden: 56
+    inputs:
+      history: [fast_exponential, slow_exponential, food_exponential, activity]
+  gru: {hidden: 56}
+  stacked_lstm:             # Rabby et al. 2021
+    hidden: 128
+    inputs:
+      history: [effective_carbs, effective_insulin, weighted_steps]
+  lstm_gru: {hidden: 32}    # Peng et al. 2022
+  dilated_rnn:              # Zhu et al.
+    cell: tanh              # or lstm, gru
+    hidden: 32
+    inputs:
+      steps: 12
+      history: [bolus, carbs, time_of_day]
+      training_only: {median_steps: 1}
+    personal: {method: fine_tune}   # or alone, two_phase, none
+  narx: {loop: open}        # Allam
+  ensemble:
+    networks: 3
+    training: {epochs: 7}

@@ -1,5 +1,6 @@
 """What the benchmarks share: timing a command, making a workspace, and checking targets."""
 
+import json
 import shutil
 import subprocess
 import sys
@@ -46,6 +47,12 @@ def azt1d_copy(azt1d: Path, folder: Path) -> Path:
 def new_workspace(folder: Path, data: Path | None = None) -> Path:
     measure(GLUCAST, "init", folder, *(("--data", data) if data else ()))
     return folder
+
+
+def fit_seconds(workspace: Path, model: str) -> float:
+    """How long the model's population and personal fits took, with their calibration."""
+    stages = json.loads((workspace / "reports/run.json").read_text())["stages"]
+    return sum(stages[f"{stage}@{model}"]["seconds"] for stage in ("train", "personalize"))
 
 
 class Targets:

@@ -17,7 +17,6 @@ START = pd.Timestamp("2024-03-04")
 SHRUNK = {
     "training": {"epochs": 3, "windows_per_epoch": 1024},
     "fine_tune_epochs": 1,
-    "networks": 1,
     "boosting": {"rounds": 15, "learning_rate": 0.2},
     "windows": 600,
     "personal_windows": 300,

@@ -33,12 +33,18 @@ def batch_of(glucose):
     ("name", "kind"),
     [("tanh", torch.nn.RNNCell), ("lstm", torch.nn.LSTMCell), ("gru", torch.nn.GRUCell)],
 )
-def test_a_dilated_layer_is_a_plain_loop_that_takes_its_state_from_further_back(name, kind, dilation):
+def test_a_dilated_layer_is_a_plain_loop_that_takes_its_state_from_further_back(
+    name, kind, dilation
+):
     layer, cell = DilatedLayer(name, 3, 8, dilation), kind(3, 8)
-    cell.load_state_dict({k.removesuffix("_l0"): v for k, v in layer.recurrent.state_dict().items()})
+    cell.load_state_dict(
+        {k.removesuffix("_l0"): v for k, v in layer.recurrent.state_dict().items()}
+    )
     sequence, states = torch.randn(2, 11, 3), []
     for step in range(11):
-        states.append(cell(sequence[:, step], states[step - dilation] if step >= dilation else None))
+        states.append(
+            cell(sequence[:, step], states[step - dilation] if step >= dilation else None)
+        )
     outputs = [state[0] if name == "lstm" else state for state in states]
     torch.testing.assert_close(layer(sequence), torch.stack(outputs, dim=1))
 
@@ -82,7 +88,9 @@ def test_a_baseline_matches_scikit_learn_on_rows_made_by_hand(name, reference, b
     glucose = 140 + 40 * np.sin(np.arange(1000) / 9) + np.random.default_rng(0).normal(0, 3, 1000)
     inputs = {"steps": 2, "history": [], "context": []}
     result = experiment(
-        [record_of(glucose.tolist())], name, block | {"inputs": inputs, "personal": {"method": "none"}}
+        [record_of(glucose.tolist())],
+        name,
+        block | {"inputs": inputs, "personal": {"method": "none"}},
     )
     rows = np.column_stack([glucose, np.diff(glucose, prepend=glucose[0])])
     pipeline = make_pipeline(StandardScaler(), reference)

@@ -72,7 +72,9 @@ def test_the_future_check_fails_for_a_leaky_feature(monkeypatch):
     monkeypatch.setitem(FEATURES, "leak", leak)
     block = {"inputs": {"context": ["leak"]}}
     with pytest.raises(AssertionError, match="the future changed a forecast"):
-        assert_ignores_the_future(experiment(small_cohort(**COHORT), "ridge", block), "ridge", block)
+        assert_ignores_the_future(
+            experiment(small_cohort(**COHORT), "ridge", block), "ridge", block
+        )
 
 
 @pytest.mark.parametrize(
@@ -89,7 +91,8 @@ def test_no_tensor_is_tied_to_the_cpu(name):
     for network in networks:
         shape = network.shape
         examples = Examples(result.cohort[:1], [1], Part.TRAINING, shape.steps, shape.ahead)
-        on_meta = [type(half)(*(t.to("meta") for t in half)) for half in examples[torch.arange(4)]]
-        loss = network.to("meta").train().loss(*on_meta)
+        batch, change = examples[torch.arange(4)]
+        batch = batch._make(tensor.to("meta") for tensor in batch)
+        loss = network.to("meta").train().loss(batch, change.to("meta"))
         loss.backward()
         assert {p.grad.device.type for p in network.parameters()} == {"meta"}

@@ -71,7 +71,10 @@ def test_the_training_filter_stops_at_the_training_part():
     assert inputs.windows(origins, 2)[:, -1, 0].tolist() == [200, 150, 200]
 
 
-@given(st.integers(40, 1000), st.sampled_from([n for n, f in GLUCOSE_FORMS.items() if not f.sees_future]))
+@given(
+    st.integers(40, 1000),
+    st.sampled_from([n for n, f in GLUCOSE_FORMS.items() if not f.sees_future]),
+)
 def test_what_is_declared_causal_is_the_same_when_the_future_does_not_exist(index, glucose):
     record = with_every_signal(4)
     whole = inputs_of(record, glucose=glucose, history=CAUSAL)
@@ -89,7 +92,9 @@ def test_what_is_declared_to_see_the_future_does_and_is_refused(glucose):
     after = inputs_of(altered_after(record, before.timeline.time[origin[0]]), glucose=glucose)
     assert not np.allclose(before.windows(origin, 24), after.windows(origin, 24))
 
-    with pytest.raises(SettingsError, match=f"key.glucose: .*'{GLUCOSE_FORMS[glucose].causal_form}'"):
+    with pytest.raises(
+        SettingsError, match=f"key.glucose: .*'{GLUCOSE_FORMS[glucose].causal_form}'"
+    ):
         check_inputs(InputSettings(glucose=glucose), "key", causal=True)
     check_inputs(InputSettings(training_only={"glucose": glucose}), "key", causal=True)
 
@@ -103,7 +108,9 @@ def test_no_signal_looks_further_back_than_a_live_forecast_keeps():
 def test_shifting_every_date_by_whole_weeks_changes_nothing():
     record = with_every_signal(4)
     shifted = record.events.assign(time=record.events["time"] + pd.Timedelta(weeks=500))
-    first, second = (inputs_of(replace(record, events=e), history=CAUSAL) for e in (record.events, shifted))
+    first, second = (
+        inputs_of(replace(record, events=e), history=CAUSAL) for e in (record.events, shifted)
+    )
     assert_array_equal(first.history, second.history)
 
 

@@ -26,9 +26,13 @@ def test_a_patient_moves_the_interval_as_far_as_their_readings_allow():
 def test_intervals_cover_90_percent_of_a_random_walk():
     generator = np.random.default_rng(0)
     walks = [250 + generator.normal(0, 0.5, 6000).cumsum() for _ in range(6)]
-    result = experiment([record_of(w.tolist(), f"p{n}") for n, w in enumerate(walks)], "persistence")
+    result = experiment(
+        [record_of(w.tolist(), f"p{n}") for n, w in enumerate(walks)], "persistence"
+    )
     table = result.forecasts().query("horizon_min == 15")
-    assert (table["upper"] - table["lower"]).mean() == pytest.approx(2 * 1.645 * 0.5 * 3**0.5, rel=0.05)
+    assert (table["upper"] - table["lower"]).mean() == pytest.approx(
+        2 * 1.645 * 0.5 * 3**0.5, rel=0.05
+    )
 
 
 def test_platt_scaling_finds_the_true_slope_and_intercept():

@@ -24,7 +24,10 @@ def wave(period, slots=1500):
 
 def test_a_personal_model_is_kept_only_where_it_wins_on_validation_data():
     # "changed" follows one rhythm in training, and the other patient's from validation on.
-    records = [record_of(wave(20), "steady"), record_of(wave(90)[:1050] + wave(20)[1050:], "changed")]
+    records = [
+        record_of(wave(20), "steady"),
+        record_of(wave(90)[:1050] + wave(20)[1050:], "changed"),
+    ]
     block = {"personal": {"method": "alone"}}
     fits = experiment(records, "arx", block).model.patients
     assert fits["steady"].weights
@@ -39,7 +42,9 @@ def test_a_personal_model_is_kept_only_where_it_wins_on_validation_data():
 def test_other_patients_reach_a_fresh_personal_fit_only_in_the_two_phase_mix(method, others_matter):
     block = {"personal": {"method": method, "keep": "always"}, "training": {"epochs": 1}}
     tables = [
-        experiment([record_of(wave(40), "a"), record_of(wave(period), "b")], "mlp", block).forecasts()
+        experiment(
+            [record_of(wave(40), "a"), record_of(wave(period), "b")], "mlp", block
+        ).forecasts()
         for period in (20, 90)
     ]
     first, second = (table.query("patient == 'a'")["forecast"] for table in tables)
@@ -73,7 +78,7 @@ def test_changed_weights_and_unknown_versions_are_refused(tmp_path):
     experiment(small_cohort(), "arx").model.save(tmp_path / "m")
     weights, manifest = tmp_path / "m/population.safetensors", tmp_path / "m/model.json"
     weights.write_bytes(weights.read_bytes()[:-4] + b"XXXX")
-    with pytest.raises(DataError, match="population.safetensors: these are not the weights"):
+    with pytest.raises(DataError, match=r"population\.safetensors: these are not the weights"):
         TrainedModel.load(tmp_path / "m")
     manifest.write_text(manifest.read_text().replace('"format_version": 1', '"format_version": 9'))
     with pytest.raises(DataError, match="format version 9"):
@@ -83,7 +88,8 @@ def test_changed_weights_and_unknown_versions_are_refused(tmp_path):
 @pytest.mark.parametrize("name", ["ensemble", "narx"])
 def test_one_person_with_a_15_minute_sensor_and_glucose_alone_and_then_a_stranger(name):
     own, stranger = (
-        replace(record, events=record.of(Signal.GLUCOSE).iloc[::3]) for record in small_cohort(2, 14)
+        replace(record, events=record.of(Signal.GLUCOSE).iloc[::3])
+        for record in small_cohort(2, 14)
     )
     model = experiment([own], name).model
     for record in (own, stranger):

@@ -20,11 +20,17 @@ def settings_of(text):
     [
         ("split: {tset: 0.1}", "split.tset: no such setting. Did you mean 'test'?"),
         ("split: {test: 0.95}", "split: validation and test leave nothing to train on"),
-        ("protocol: {horizons_min: [32]}", "protocol.horizons_min.0: Input should be a multiple of 5"),
+        (
+            "protocol: {horizons_min: [32]}",
+            "protocol.horizons_min.0: Input should be a multiple of 5",
+        ),
         ("pipeline: {models: [rigde]}", "pipeline.models: no model 'rigde'. Did you mean 'ridge'?"),
         ("pipeline: {models: ['a; b']}", "pipeline.models.0: String should match"),
         ("models: {mine: {type: lsmt}}", "models.mine.type: no architecture 'lsmt'"),
-        ("models: {lstm: {training: {epoch: 1}}}", "models.lstm.training.epoch: no such setting. Did"),
+        (
+            "models: {lstm: {training: {epoch: 1}}}",
+            "models.lstm.training.epoch: no such setting. Did",
+        ),
         ("models: {ridge: {inputs: {context: [carb]}}}", "inputs.context: no signal 'carb'. Did"),
         ("models: {ridge: {inputs: {target: smoothed}}}", "models.ridge.inputs.target: forecasts"),
         ("split: {random: true}", "split.random: a random split sees the future"),
@@ -50,7 +56,9 @@ def test_the_papers_budget_is_one_setting():
     assert (training.epochs, training.batch_size, training.patience) == (150, 16, 9)
 
 
-def test_the_template_is_valid_and_has_a_block_for_each_architecture():
+def test_the_template_shows_the_defaults_of_each_architecture():
     settings = load_settings(Path(__file__).parents[2] / "params.yaml")
     check_models(settings)
     assert list(settings.models) == list(ARCHITECTURES)
+    for name in ARCHITECTURES:
+        assert Recipe.of(settings, name) == Recipe.of(Settings(), name)

@@ -2,11 +2,11 @@
 
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 
 import typer
 
 from glucast.errors import GlucastError
+from glucast.terminal import printable
 
 # Each name is a module beside this one, with a function of the same name.
 COMMANDS = {
@@ -27,18 +27,20 @@ app = typer.Typer(
 app.callback()(lambda: None)
 for panel, names in COMMANDS.items():
     for name in names:
-        if find_spec(f"glucast.cli.{name}"):
-            command = getattr(import_module(f"glucast.cli.{name}"), name)
-            app.command(rich_help_panel=panel, hidden=panel is None)(command)
+        command = getattr(import_module(f"glucast.cli.{name}"), name)
+        app.command(rich_help_panel=panel, hidden=panel is None)(command)
 
 
 def main() -> None:
     try:
         app()
     except GlucastError as error:
-        print(error, file=sys.stderr)
-        sys.exit(error.exit_status)
+        _fail(str(error), error.exit_status)
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
-        print(f"{place}{error.strerror or error}", file=sys.stderr)
-        sys.exit(GlucastError.exit_status)
+        _fail(f"{place}{error.strerror or error}", GlucastError.exit_status)
+
+
+def _fail(message: str, status: int) -> None:
+    print(*map(printable, message.split("\n")), sep="\n", file=sys.stderr)
+    sys.exit(status)

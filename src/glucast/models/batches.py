@@ -10,7 +10,6 @@ from torch import Tensor
 
 from glucast.arrays import Array
 from glucast.signals.inputs import Inputs
-from glucast.signals.lows import low_labels
 from glucast.signals.timeline import Part
 
 
@@ -18,11 +17,6 @@ class Batch(NamedTuple):
     history: Tensor  # [window, step, channel], unscaled
     context: Tensor  # [window, feature]
     patient: Tensor  # [window]; 0 for a patient the model has not seen
-
-
-class Targets(NamedTuple):
-    change_mg_dl: Tensor  # [window, step ahead]; NaN where unknown
-    low: Tensor  # [window]; whether a low event follows, or NaN
 
 
 class Examples:
@@ -38,12 +32,11 @@ class Examples:
             useful = np.isfinite(changes).any(axis=1)
             origins = origins[useful]
             series.append(inputs.padded_history(steps, training=part is Part.TRAINING))
-            low = low_labels(inputs.timeline, part, origins)
             who = np.full(len(origins), patient)
-            columns.append((origins + offset, inputs.context[origins], who, changes[useful], low))
+            columns.append((origins + offset, inputs.context[origins], who, changes[useful]))
             offset += len(series[-1])
         self.windows = _joined(series).unfold(0, steps, 1).transpose(1, 2)  # a view
-        self.starts, self.context, self.patient, self.change, self.low = map(
+        self.starts, self.context, self.patient, self.change = map(
             _joined, zip(*columns, strict=True)
         )
         window_filter = cohort[0].window_filter
@@ -52,12 +45,13 @@ class Examples:
     def __len__(self) -> int:
         return len(self.starts)
 
-    def __getitem__(self, index: Tensor) -> tuple[Batch, Targets]:
+    def __getitem__(self, index: Tensor) -> tuple[Batch, Tensor]:
+        """A batch, and its changes in mg/dL as [window, step ahead], NaN where unknown."""
         history = self.windows[self.starts[index]]
         if self.window_filter is not None:
             history[:, :, 0] = history[:, :, 0] @ self.window_filter
         batch = Batch(history, self.context[index], self.patient[index])
-        return batch, Targets(self.change[index], self.low[index])
+        return batch, self.change[index]
 
     def spaced(self, limit: int) -> Tensor:
         """The indices of at most `limit` evenly spaced examples."""
@@ -75,7 +69,7 @@ class ShuffledBatches:
     def __len__(self) -> int:
         return max(self.windows // self.batch_size, 1)
 
-    def __iter__(self) -> Iterator[tuple[Batch, Targets]]:
+    def __iter__(self) -> Iterator[tuple[Batch, Tensor]]:
         for _ in range(len(self)):
             if len(self.waiting) < self.batch_size:
                 self.waiting = torch.randperm(len(self.examples), generator=self.generator)
@@ -92,7 +86,7 @@ class FixedBatches:
     def __len__(self) -> int:
         return len(self.indices)
 
-    def __iter__(self) -> Iterator[tuple[Batch, Targets]]:
+    def __iter__(self) -> Iterator[tuple[Batch, Tensor]]:
         return (self.examples[index] for index in self.indices)
 
 

@@ -36,15 +36,15 @@ LAGS = (1, 2, 3, 4, 6, 9, 12, 18, 24, 35)
 
 
 class BoostingSettings(Section):
-    rounds: int = Field(200, ge=1)
+    rounds: int = Field(150, ge=1)
     """The most trees for each horizon. Boosting stops early on validation data."""
     learning_rate: float = Field(0.08, gt=0)
     """How much of each tree is added."""
-    depth: int = Field(7, ge=1, le=10)
+    depth: int = Field(6, ge=1, le=10)
     """The most splits from a tree's root to a leaf."""
-    leaves: int = Field(48, ge=2)
+    leaves: int = Field(32, ge=2)
     """The most leaves in a tree."""
-    windows: int = Field(250_000, ge=100)
+    windows: int = Field(100_000, ge=100)
     """How many training windows to draw at most, which bounds time and memory."""
 
 

@@ -14,13 +14,13 @@ from glucast.models.boosted_trees import (
     BoostedTreesSettings,
     BoostingSettings,
 )
-from glucast.models.multitask import Multitask, MultitaskSettings
+from glucast.models.multitask import BODIES, Multitask, MultitaskSettings
 from glucast.models.ridge import Ridge, RidgeSettings
 from glucast.settings.inputs import InputSettings
 from glucast.signals.inputs import Inputs
 from glucast.signals.timeline import Part
 
-FIRST_BLEND = (0.6, 0.4, 0.0)  # networks, trees, ridge
+FIRST_BLEND = (0.8, 0.2, 0.0)  # networks, trees, ridge
 PULL = 100.0  # how many windows' worth of evidence it takes to move the blend
 
 
@@ -28,8 +28,8 @@ class EnsembleSettings(MultitaskSettings):
     inputs: InputSettings = RICH_INPUTS
     personal: PersonalSettings = PersonalSettings(method="none")
     networks: int = Field(3, ge=1)
-    """How many networks to average, each from its own seed."""
-    boosting: BoostingSettings = BoostingSettings()
+    """How many networks to average, each from its own seed: gated, recurrent and plain in turn."""
+    boosting: BoostingSettings = BoostingSettings(rounds=80, learning_rate=0.12, windows=70_000)
 
 
 class Ensemble(Forecaster[EnsembleSettings]):
@@ -40,7 +40,10 @@ class Ensemble(Forecaster[EnsembleSettings]):
         trees = BoostedTreesSettings(inputs=settings.inputs, boosting=settings.boosting)
         self.parts: list[Forecaster[Any]] = [
             BoostedTrees(trees, horizons_min, seed),
-            *(Multitask(settings, horizons_min, 1000 * seed + n) for n in range(settings.networks)),
+            *(
+                Multitask(settings, horizons_min, 1000 * seed + n, BODIES[n % len(BODIES)])
+                for n in range(settings.networks)
+            ),
             Ridge(RidgeSettings(inputs=settings.inputs), horizons_min, seed),
         ]
         self.blend = np.array(FIRST_BLEND)

@@ -16,7 +16,7 @@ from torch import Tensor
 
 from glucast.errors import SettingsError
 from glucast.models.base import CHUNK, Machine
-from glucast.models.batches import Batch, Examples, FixedBatches, ShuffledBatches, Targets
+from glucast.models.batches import Batch, Examples, FixedBatches, ShuffledBatches
 from glucast.models.network import Network
 from glucast.progress import progress
 from glucast.settings.base import refusal
@@ -35,11 +35,11 @@ class NetworkModule(LightningModule):
         super().__init__()
         self.network, self.settings, self.total_steps = network, settings, total_steps
 
-    def training_step(self, examples: tuple[Batch, Targets]) -> Tensor:
+    def training_step(self, examples: tuple[Batch, Tensor]) -> Tensor:
         return self.network.loss(*examples)
 
-    def validation_step(self, examples: tuple[Batch, Targets]) -> None:
-        self.log(MONITOR, self.network.loss(*examples), batch_size=len(examples[1].low))
+    def validation_step(self, examples: tuple[Batch, Tensor]) -> None:
+        self.log(MONITOR, self.network.loss(*examples), batch_size=len(examples[1]))
 
     def configure_optimizers(self) -> Any:
         settings = self.settings

@@ -3,7 +3,7 @@
 from pydantic import Field
 from torch import Tensor, nn
 
-from glucast.models.batches import Batch, Targets
+from glucast.models.batches import Batch
 from glucast.models.network import Network, Output, Shape
 from glucast.models.neural import NeuralForecaster, NeuralSettings, full_budget
 from glucast.models.recurrent import Cell, recurrent_layer
@@ -36,8 +36,8 @@ class LstmNetwork(Network):
         states, _ = self.recurrent(self.sequence(batch))
         return Output(self.head(states[:, -1]))
 
-    def loss(self, batch: Batch, targets: Targets) -> Tensor:
-        return (super().loss(batch, targets) + 1e-8).sqrt()
+    def loss(self, batch: Batch, change_mg_dl: Tensor) -> Tensor:
+        return (super().loss(batch, change_mg_dl) + 1e-8).sqrt()
 
 
 class Lstm(NeuralForecaster[LstmSettings]):

@@ -6,7 +6,7 @@ import torch
 from pydantic import PositiveInt
 from torch import Tensor, nn
 
-from glucast.models.batches import Batch, Targets
+from glucast.models.batches import Batch
 from glucast.models.network import Network, Output, Shape, masked_mean
 from glucast.models.neural import NeuralForecaster, NeuralSettings, full_budget
 from glucast.settings.inputs import InputSettings
@@ -48,11 +48,11 @@ class NarxNetwork(Network):
             moves.append(move)
         return torch.cat(moves, dim=1).cumsum(dim=1) * self.difference_scale
 
-    def loss(self, batch: Batch, targets: Targets) -> Tensor:
+    def loss(self, batch: Batch, change_mg_dl: Tensor) -> Tensor:
         if not (self.open_loop and self.training):
-            return super().loss(batch, targets)
+            return super().loss(batch, change_mg_dl)
         # The next real reading is one step on, or three for a 15-minute sensor.
-        change = targets.change_mg_dl[:, :3]
+        change = change_mg_dl[:, :3]
         known = change.isfinite()
         error = change.nan_to_num() - self.unrolled(batch, change.shape[1])
         return masked_mean((error / self.change_scale[:3]).square(), known & (known.cumsum(1) == 1))

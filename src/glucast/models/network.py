@@ -5,7 +5,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor, nn
 
-from glucast.models.batches import Batch, Targets
+from glucast.models.batches import Batch
 
 LARGEST_INPUT = 12.0  # in SDs; one mistyped dose must not throw a forecast
 
@@ -58,17 +58,17 @@ class Network(nn.Module):
         self.register_buffer("difference_scale", torch.ones(()))
         self.register_buffer("change_scale", torch.ones(shape.ahead))
 
-    def fit_scalers(self, batch: Batch, targets: Targets, *, min_max: bool) -> None:
+    def fit_scalers(self, batch: Batch, change_mg_dl: Tensor, *, min_max: bool) -> None:
         slots = batch.history.flatten(0, 1)
         self.centre, self.scale = _centre_and_scale(slots, min_max)
         self.context_centre, self.context_scale = _centre_and_scale(batch.context, min_max)
         self.difference_scale = batch.history[:, :, 0].diff().square().mean().sqrt().clamp(min=0.1)
-        typical = targets.change_mg_dl.square().nanmean(dim=0).sqrt()
+        typical = change_mg_dl.square().nanmean(dim=0).sqrt()
         self.change_scale = typical.nan_to_num(float(typical.nanmean())).clamp(min=0.1)
 
     def sequence(self, batch: Batch) -> Tensor:
         """[window, step, feature]: the channels, the glucose difference, and the context."""
-        history, differences, context = self._scaled(batch)
+        history, differences, context = self.scaled(batch)
         differences = nn.functional.pad(differences, (1, 0))[:, :, None]
         return torch.cat(
             [history, differences, context[:, None].expand(-1, history.shape[1], -1)], 2
@@ -76,21 +76,22 @@ class Network(nn.Module):
 
     def flat(self, batch: Batch) -> Tensor:
         """[window, feature]: the glucose level and its differences, then every other input."""
-        history, differences, context = self._scaled(batch)
+        history, differences, context = self.scaled(batch)
         return torch.cat(
             [history[:, -1, :1], differences, history[:, :, 1:].flatten(1), context], 1
         )
 
-    def errors(self, output: Output, targets: Targets) -> tuple[Tensor, Tensor]:
+    def errors(self, output: Output, change_mg_dl: Tensor) -> tuple[Tensor, Tensor]:
         """Target less forecast, and where the target is known."""
-        change = targets.change_mg_dl
-        return change.nan_to_num() / self.change_scale - output.change, change.isfinite()
+        error = change_mg_dl.nan_to_num() / self.change_scale - output.change
+        return error, change_mg_dl.isfinite()
 
-    def loss(self, batch: Batch, targets: Targets) -> Tensor:
-        error, known = self.errors(self(batch), targets)
+    def loss(self, batch: Batch, change_mg_dl: Tensor) -> Tensor:
+        error, known = self.errors(self(batch), change_mg_dl)
         return masked_mean(error.square(), known)
 
-    def _scaled(self, batch: Batch) -> tuple[Tensor, ...]:
+    def scaled(self, batch: Batch) -> tuple[Tensor, ...]:
+        """The history, the differences of its glucose, and the context."""
         scaled = (
             (batch.history - self.centre) / self.scale,
             batch.history[:, :, 0].diff() / self.difference_scale,

@@ -56,7 +56,11 @@ class NeuralForecaster(Forecaster[N]):
         self._build(cohort[0].history.shape[1], cohort[0].context.shape[1])
         sample = training[training.spaced(SCALER_WINDOWS)]
         self.network.fit_scalers(*sample, min_max=self.settings.scaling == "min_max")
+        self.prepare(cohort)
         self._train(training, validation, self.settings.training, machine)
+
+    def prepare(self, cohort: Sequence[Inputs]) -> None:
+        """Fit what else a new network needs from the data before it trains."""
 
     def fine_tune(self, patient: Inputs, machine: Machine) -> None:
         settings = self.settings
@@ -95,13 +99,14 @@ class NeuralForecaster(Forecaster[N]):
         self.network.load_state_dict(state)
 
     @property
-    def _ahead(self) -> int:
+    def ahead(self) -> int:
+        """How many steps the network forecasts."""
         return int(self.steps_ahead.max())
 
     def _build(self, channels: int, context: int) -> None:
         steps = self.settings.inputs.steps
         self.network = self.build(
-            Shape(steps, channels, context, self._ahead, len(self.seen))
+            Shape(steps, channels, context, self.ahead, len(self.seen))
         ).eval()
 
     def _index_of(self, inputs: Inputs) -> int:
@@ -112,8 +117,8 @@ class NeuralForecaster(Forecaster[N]):
         patients = [self._index_of(inputs) for inputs in cohort]
         steps = self.settings.inputs.steps
         return (
-            Examples(cohort, patients, Part.TRAINING, steps, self._ahead),
-            Examples(cohort, patients, Part.VALIDATION, steps, self._ahead),
+            Examples(cohort, patients, Part.TRAINING, steps, self.ahead),
+            Examples(cohort, patients, Part.VALIDATION, steps, self.ahead),
         )
 
     def _train(

@@ -4,7 +4,7 @@ import torch
 from pydantic import Field
 from torch import Tensor, nn
 
-from glucast.models.batches import Batch, Targets
+from glucast.models.batches import Batch
 from glucast.models.network import Network, Output, Shape, masked_mean
 from glucast.models.neural import NeuralForecaster, NeuralSettings, full_budget
 from glucast.models.recurrent import Cell, recurrent_layer
@@ -54,10 +54,10 @@ class StackedLstmNetwork(Network):
         sd = self.log_sd(features).clamp(-5, 5).exp()
         return Output(self.mean(features), spread=torch.stack([sd, sd], dim=2))
 
-    def loss(self, batch: Batch, targets: Targets) -> Tensor:
+    def loss(self, batch: Batch, change_mg_dl: Tensor) -> Tensor:
         """The Gaussian's negative log-likelihood, less its constant."""
         output = self(batch)
-        error, known = self.errors(output, targets)
+        error, known = self.errors(output, change_mg_dl)
         sd = output.spread[:, :, 0]
         return masked_mean(sd.log() + (error / sd).square() / 2, known)
 
