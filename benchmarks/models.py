@@ -27,9 +27,7 @@ def main(azt1d: Path, workspace: Path) -> None:
     cost = measure(GLUCAST, "run", "--models", ",".join(models), *options, cwd=workspace)
     metrics = json.loads((workspace / "reports/metrics.json").read_text())
 
-    print(
-        "| Model | RMSE 30 | RMSE 60 | Coverage | Width | Lows caught | False a day | Fit, s |"
-    )
+    print("| Model | RMSE 30 | RMSE 60 | Coverage | Width | Lows caught | False a day | Fit, s |")
     for model, figures in sorted(metrics.items(), key=lambda item: item[1]["30min"]["rmse"]):
         near, far, warnings = figures["30min"], figures["60min"], figures["warnings"]
         print(
