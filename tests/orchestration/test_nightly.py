@@ -25,7 +25,8 @@ READINGS_A_DAY = 288
 
 
 def fits(workspace):
-    return {path: path.stat().st_mtime_ns for path in (workspace.state / "fits/ridge").iterdir()}
+    """Each remembered fit. One that is written again gets a new inode."""
+    return {path: path.stat().st_ino for path in (workspace.state / "fits/ridge").iterdir()}
 
 
 def model_card(workspace):
