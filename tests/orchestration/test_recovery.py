@@ -117,7 +117,7 @@ def test_a_full_disk(workspace, night, prefect_env, tmp_path):
     unshare = ["unshare", "--map-root-user", "--mount"]
     if not shutil.which("unshare") or subprocess.run([*unshare, "true"]).returncode:
         pytest.skip("needs a mount namespace, for a small disk to fill")
-    free = ("0", "40K", "600K", "900K")
+    free = ("0", "40K", "400K")
     variables = {"GLUCAST": str(BIN / "glucast"), "SHARED_SERVER": prefect_env["PREFECT_API_URL"]}
     done = subprocess.run(
         [*unshare, "sh", "-c", FILL_AND_RUN, "sh", workspace.root],

@@ -39,6 +39,8 @@ def serve_nightly(overrides: Mapping[str, str | None]) -> None:
         with open_session() as session:
             session.accept_settings()  # a mistake shows now, and not at three in the morning
         nightly = _load(workspace, "nightly")
+        nightly.on_failure(_say_why)
+        nightly.on_crashed(_say_why)
         wait_for_prefect()
         print(f"Retraining at '{when.cron}' ({when.timezone}) until you press Ctrl-C.")
         print(f"Runs and logs: {_web_page()}", flush=True)
@@ -48,11 +50,14 @@ def serve_nightly(overrides: Mapping[str, str | None]) -> None:
 def _load(workspace: Workspace, name: str) -> Any:
     if not (workspace.root / "flows" / f"{name}.py").is_file():
         raise GlucastError(f"{workspace.root}: flows/{name}.py is missing. Restore it with git.")
-    sys.path.insert(0, str(workspace.root))
-    try:
-        return getattr(import_module(f"flows.{name}"), name)
-    finally:
-        sys.path.remove(str(workspace.root))
+    # Last, so that no file in the workspace hides a library. A served run inherits this path.
+    sys.path.append(str(workspace.root))
+    return getattr(import_module(f"flows.{name}"), name)
+
+
+def _say_why(flow: Any, flow_run: Any, state: Any) -> None:
+    """A served run has no command around it to show its error."""
+    print(f"The run failed, and the next one will try again. {state.message}", file=sys.stderr)
 
 
 def _schedule(when: NightlySettings) -> Any:
