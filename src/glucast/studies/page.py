@@ -10,7 +10,7 @@ from markupsafe import Markup
 from glucast.report.look.axes import Axis
 from glucast.report.look.layout import caution, note, page, section, table
 from glucast.report.look.measures import MEASURES, Measure
-from glucast.report.look.text import UNIT, counted, joined, number, p_value, tag
+from glucast.report.look.text import UNIT, counted, number, p_value, tag
 from glucast.studies.catalog import Findings
 from glucast.studies.charts import plot_charts, table_charts
 from glucast.studies.exhibits import Exhibit, Plot
@@ -96,13 +96,13 @@ def _exhibit(exhibit: Exhibit, id: str | None = None) -> Markup:
 
 
 def _data(findings: Findings) -> Iterator[Markup]:
-    lab = findings.lab
+    lab, wants = findings.lab, findings.lab.study.wants
     rows = (
         [
             record.patient,
             number(len(timeline) / SLOTS_PER_DAY),
             number(len(record.readings), 0),
-            "; ".join(name for name, own in lab.study.wants.items() if not has_any([record], own)),
+            "; ".join(name for name, own in wants.items() if not has_any([record], own)) or "none",
         ]
         for record, timeline in zip(lab.records, lab.timelines(), strict=True)
     )
@@ -122,7 +122,8 @@ def _size(lab: Lab) -> Iterator[Markup]:
     yield table(["Size", "Value"], caps.items(), text_columns=[1])
     yield note(
         "Under a cap, the patients and days with the most readings and inputs are taken. ",
-        joined(tag("code", "--full"), " lifts the caps, and trains as long as the paper did."),
+        tag("code", "--full"),
+        " lifts the caps, and gives each network its paper's size and training budget.",
     )
 
 

@@ -75,7 +75,9 @@ STUDY = Study(
     conduct=conduct,
     horizons_min=HORIZONS_MIN,
     split=SplitSettings(validation=0.1, test=0.1),
-    quick=Size(patients=24, days=56, network={"training": {"epochs": 8}}),
+    quick=Size(
+        patients=24, days=56, network={"training": {"epochs": 8, "windows_per_epoch": 100_000}}
+    ),
     choices=(
         "One model serves all patients, as in the paper. It tests on its first 10% of samples; "
         "here it is the last 10% of each record, with the 10% before for validation.",
