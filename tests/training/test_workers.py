@@ -13,11 +13,16 @@ from glucast.training.workers import Workers
 from tests.cohorts import small_cohort
 from tests.experiments import experiment
 
-BLOCK = {"personal": {"method": "fine_tune", "keep": "always"}, "training": {"epochs": 1}}
+SHORT = {"epochs": 1, "windows_per_epoch": 64}
+BLOCK = {
+    "boosting": {"rounds": 3},
+    "personal": {"method": "fine_tune", "keep": "always"},
+    "training": SHORT,
+}
 
 
 def forecasts(workers):
-    return experiment(small_cohort(4), "ensemble", BLOCK, workers).forecasts()
+    return experiment(small_cohort(), "ensemble", BLOCK, workers).forecasts()
 
 
 @pytest.fixture(scope="module")

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from pydantic import Field
+from threadpoolctl import threadpool_limits
 
 from glucast.arrays import Array, nested, under
 from glucast.models.base import (
@@ -103,7 +104,8 @@ class BoostedTrees(ArrayForecaster[BoostedTreesSettings]):
                 random_state=self.seed + horizon,
             )
             check = {"X_val": check_rows[checked], "y_val": check_changes[checked, horizon]}
-            booster.fit(rows[known], change[known], **(check if checked.any() else {}))
+            with threadpool_limits(1):  # its OpenMP may have loaded after the fit's limit was set
+                booster.fit(rows[known], change[known], **(check if checked.any() else {}))
             self.fitted |= nested(str(horizon), forest_arrays(booster, boosting.depth))
 
     def predict_chunk(self, inputs: Inputs, origins: Array) -> Prediction:

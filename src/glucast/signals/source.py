@@ -11,8 +11,8 @@ from glucast.settings.inputs import SignalSettings
 from glucast.signals.timeline import Timeline
 from glucast.units import SLOTS_PER_DAY
 
-# No signal looks further back than this, so a live forecast need not either.
-MEMORY_SLOTS = 16 * SLOTS_PER_DAY
+# All that a live forecast keeps: signals look back under 16 days, and warnings one day more.
+MEMORY_SLOTS = 17 * SLOTS_PER_DAY
 
 
 @dataclass(frozen=True)
