@@ -1,5 +1,6 @@
 """The flow behind `glucast run`: one task for each stage, in the order of DVC's own graph."""
 
+from functools import partial
 from typing import Any
 
 from prefect import flow
@@ -25,8 +26,9 @@ def retrain() -> None:
         with open_run(session) as run:
             for stage in run.queue:  # waits for the stage's inputs and for a free job
                 upstream = [futures[need] for need in run.needs[stage]] or [tracked]
-                futures[stage] = stage_task.submit(run, stage, wait_for=upstream)
-                futures[stage].add_done_callback(lambda _, stage=stage: run.settle(stage))
+                future = stage_task.submit(run, stage, wait_for=upstream, return_state=False)
+                future.add_done_callback(partial(run.settle, stage))
+                futures[stage] = future
             for future in futures.values():
                 future.wait()
 

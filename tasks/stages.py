@@ -2,14 +2,13 @@
 
 from typing import Any
 
-from prefect import get_run_logger, task
+from prefect import State, get_run_logger, task
 from prefect.cache_policies import NO_CACHE
-from prefect.states import State
 
 from glucast.orchestration.run import Run, StageCrashed
 
 
-def crashed(task: Any, task_run: Any, state: State) -> bool:
+def crashed(task: Any, task_run: Any, state: State[Any]) -> bool:
     """Bad input fails the same way every time, so only a crash is tried again."""
     return isinstance(state.data, StageCrashed)
 

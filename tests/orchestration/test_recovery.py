@@ -100,7 +100,8 @@ def test_settings_edited_under_a_stage_do_not_poison_the_cache(
 
 # Copies the workspace $1 to a small disk, runs with so many bytes free, then once with room.
 FILL_AND_RUN = """
-mkdir disk && mount -t tmpfs -o size=64m tmpfs disk && cp -a "$1" disk/study && cd disk/study || exit
+mkdir disk && mount -t tmpfs -o size=64m tmpfs disk || exit
+cp -a "$1" disk/study && cd disk/study || exit
 for free in $FREE; do
   cat /dev/zero > ../filler 2> /dev/null
   truncate --size "-$free" ../filler

@@ -55,7 +55,7 @@ class Run:
         self.record.add(name, outcome, time.monotonic() - start)
         return outcome
 
-    def settle(self, name: str) -> None:
+    def settle(self, name: str, _future: object = None) -> None:
         """Call when the stage's task is over, after any retries."""
         if name in self._stale:
             succeeded = name in self.record.outcomes

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from glucast.files import read_json
 from glucast.orchestration.display import terminal
 from glucast.orchestration.record import RunRecord
-from glucast.registry.text import printable
 from glucast.report.terminal import score_table
+from glucast.terminal import printable
 from glucast.workspace.git import succeeds
 from glucast.workspace.layout import Workspace
 
