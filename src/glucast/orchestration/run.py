@@ -1,12 +1,12 @@
 """One pass over the pipeline. The `retrain` flow makes a Prefect task of each of its stages."""
 
-import os
 import signal
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
+from glucast.cores import CORES, usable_cores
 from glucast.errors import CheckFailed, GlucastError
 from glucast.models.catalog import architecture_of, module_of
 from glucast.orchestration.display import Display
@@ -88,7 +88,7 @@ class Run:
         variables = {
             "DVC_ROOT": str(workspace.root),
             "DVC_STAGE": name,
-            "GLUCAST_CORES": str(self.queue.share(name, _cores())),
+            CORES: str(self.queue.share(name, usable_cores())),
             PROGRESS_FILE: str(steps),
         }
         with self._display.running(name, steps):
@@ -135,12 +135,6 @@ def _long(settings: Settings) -> dict[str, str]:
         if architecture_of(model, settings.models.get(model, {})) not in _FITS_IN_A_MOMENT
         for stage in _FITTING
     }
-
-
-def _cores() -> int:
-    if (limit := os.environ.get("GLUCAST_CORES", "")).isdecimal():
-        return max(1, int(limit))
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _failure(name: str, status: int, log: Path, is_own: bool) -> GlucastError:

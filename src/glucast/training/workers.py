@@ -17,11 +17,11 @@ from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
+from glucast.cores import usable_cores
 from glucast.models.base import Machine
 from glucast.settings.base import refusal
 from glucast.settings.compute import ComputeSettings
 
-CORES = "GLUCAST_CORES"
 CONNECT_SECONDS = 20
 T = TypeVar("T")
 
@@ -44,9 +44,7 @@ class Workers:
 
     @classmethod
     def of(cls, compute: ComputeSettings) -> "Workers":
-        """With this stage's share of the cores, or else all that it may use."""
-        usable = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count()
-        return cls(compute, int(os.environ.get(CORES) or usable or 1))
+        return cls(compute, usable_cores())
 
     def machine(self, job: int, progress_label: str | None = None) -> Machine:
         compute = self.compute
