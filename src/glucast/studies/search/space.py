@@ -51,7 +51,7 @@ _DEFAULTS: Mapping[str, Space] = {
     "svr": {"c": (10.0, 100.0, 300.0), "gamma": Range(0.001, 0.03)},
     "boosted_trees": {"boosting.learning_rate": Range(0.03, 0.15), "boosting.leaves": (16, 48)},
     "narx": {"training.learning_rate": _RATE, "loop": ("open", "closed")},
-    "ensemble": {"training.learning_rate": Range(0.001, 0.01), "dropout": (0.05, 0.2)},
+    "ensemble": {"training.learning_rate": Range(0.001, 0.01), "input_noise": (0.5, 1.5)},
 }
 
 
