@@ -21,12 +21,15 @@ from glucast.signals.inputs import Inputs
 from glucast.signals.timeline import Part
 
 FIRST_BLEND = (0.8, 0.2, 0.0)  # networks, trees, ridge
+PERSONAL_SHARE = 0.4  # of the networks' forecast, where a patient has a network of their own
 PULL = 100.0  # how many windows' worth of evidence it takes to move the blend
 
 
 class EnsembleSettings(MultitaskSettings):
     inputs: InputSettings = RICH_INPUTS
-    personal: PersonalSettings = PersonalSettings(method="none")
+    personal: PersonalSettings = PersonalSettings(min_gain=0.0)
+    fine_tune_epochs: int = Field(1, ge=1)
+    """The most epochs on a patient's own data."""
     networks: int = Field(3, ge=1)
     """How many networks to average, each from its own seed: gated, recurrent and plain in turn."""
     boosting: BoostingSettings = BoostingSettings(rounds=80, learning_rate=0.12, windows=70_000)
@@ -47,6 +50,7 @@ class Ensemble(Forecaster[EnsembleSettings]):
             Ridge(RidgeSettings(inputs=settings.inputs), horizons_min, seed),
         ]
         self.blend = np.array(FIRST_BLEND)
+        self.personal: Forecaster[Any] | None = None
 
     def members(self) -> Sequence[Forecaster[Any]]:
         return self.parts
@@ -79,8 +83,9 @@ class Ensemble(Forecaster[EnsembleSettings]):
         return self
 
     def fine_tune(self, patient: Inputs, machine: Machine) -> None:
-        for part in self.parts[1:]:  # trees cannot go on learning
-            part.fine_tune(patient, machine)
+        """Add a tuned copy of the first network. One person has too few lows to tune the risk."""
+        self.personal = self._first_network(self.parts[1].weights())
+        self.personal.fine_tune(patient, machine)
 
     def predict_chunk(self, inputs: Inputs, origins: Array) -> Prediction:
         changes, networks = self._opinions(inputs, origins)
@@ -90,18 +95,28 @@ class Ensemble(Forecaster[EnsembleSettings]):
         weights = {"blend": self.blend}
         for index, part in enumerate(self.parts):
             weights |= nested(f"member{index}", part.weights())
-        return weights
+        return weights | (nested("personal", self.personal.weights()) if self.personal else {})
 
     def restore(self, weights: Mapping[str, Array]) -> None:
         self.blend = weights["blend"]
         for index, part in enumerate(self.parts):
             part.restore(under(f"member{index}", weights))
+        own = under("personal", weights)
+        self.personal = self._first_network(own) if own else None
+
+    def _first_network(self, weights: Mapping[str, Array]) -> Forecaster[Any]:
+        network = Multitask(self.settings, self.horizons_min, self.seed, BODIES[0])
+        network.restore(weights)
+        return network
 
     def _opinions(self, inputs: Inputs, origins: Array) -> tuple[Array, Prediction]:
         """[origin, horizon, kind of member], and the mean of the networks."""
         trees, *networks, ridge = (part.predict(inputs, origins) for part in self.parts)
         mean = Prediction(*(np.mean(each, axis=0) for each in zip(*networks, strict=True)))
-        return np.stack([mean.change_mg_dl, trees.change_mg_dl, ridge.change_mg_dl], axis=2), mean
+        change = mean.change_mg_dl
+        if self.personal:
+            change = change + PERSONAL_SHARE * (self.personal.predict(inputs, origins)[0] - change)
+        return np.stack([change, trees.change_mg_dl, ridge.change_mg_dl], axis=2), mean
 
 
 FORECASTER = Ensemble

@@ -1,0 +1,100 @@
+"""The manual's commands and examples work, its links lead somewhere, and it is up to date."""
+
+import os
+import re
+import runpy
+import shlex
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from tests.cohorts import small_cohort, write_csv
+from tests.workspaces import BIN, HUNG_AFTER_S
+
+ROOT = Path(__file__).parents[1]
+PAGES = {path.stem: path for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}
+# These take many minutes, install things or need real data, so only their names are checked.
+SLOW = ("make ", "python -m benchmarks.", ". .venv/")
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", PAGES[page].read_text(), re.M | re.S)
+
+
+def commands(page):
+    return [line for block in blocks(page, "sh") for line in block.splitlines() if line]
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", PAGES[page].read_text()):
+        target = PAGES[page].parent / file if file else PAGES[page]
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_the_settings_page_is_the_schema():
+    page = runpy.run_path(ROOT / "docs/make_settings.py")["page"]()
+    assert PAGES["settings"].read_text() == page, "run `python docs/make_settings.py`"
+
+
+def test_the_slow_commands_exist_and_each_table_of_results_has_one():
+    for line in (line for page in PAGES for line in commands(page)):
+        words = shlex.split(line, comments=True)
+        if line.startswith("make "):
+            subprocess.run(
+                ["make", "--dry-run", words[1]], cwd=ROOT, check=True, capture_output=True
+            )
+        elif line.startswith("python -m benchmarks."):
+            assert callable(runpy.run_module(words[2])["main"])
+    for section in PAGES["results"].read_text().split("\n## ")[1:]:
+        assert "python -m benchmarks." in section, section.splitlines()[0]
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if any(not line.startswith(SLOW) for line in commands(page))]
+)
+def test_a_pages_commands_run_in_order(page, tiny_workspace, tmp_path, prefect_env):
+    """From a finished workspace, or an empty folder for a page that makes its own."""
+    lines = [line for line in commands(page) if not line.startswith(SLOW)]
+    folder = tmp_path if lines[0].startswith("glucast init") else tiny_workspace.root
+    (record,) = small_cohort(1, 6)
+    for export in ("export.csv", "exports/sim-1.csv"):
+        write_csv(record, folder / export)
+    identity = {
+        f"GIT_{who}_{what}": "test" for who in ("AUTHOR", "COMMITTER") for what in ("NAME", "EMAIL")
+    }
+    script = "\n".join(lines).replace("sim-1", "sim-1" if folder == tmp_path else "ann")
+    result = subprocess.run(
+        ["bash", "-euxc", script],
+        cwd=folder,
+        env=os.environ
+        | prefect_env
+        | identity
+        | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"},
+        capture_output=True,
+        text=True,
+        timeout=HUNG_AFTER_S,
+    )
+    assert result.returncode == 0, result.stdout + result.stderr
+    assert "Traceback" not in result.stderr
+
+
+def test_the_python_example_forecasts(tiny_workspace, monkeypatch):
+    monkeypatch.chdir(tiny_workspace.root)
+    names = {}
+    exec(blocks("forecasting", "python")[0].replace("sim-1", "ann"), names)
+    assert [point.horizon_min for point in names["forecast"].forecasts] == [15, 30, 45, 60]
+
+
+def test_the_example_architecture_trains(tmp_path, monkeypatch):
+    from glucast.models.catalog import ARCHITECTURES
+    from tests.experiments import experiment
+
+    (tmp_path / "example_model.py").write_text(blocks("extending", "python")[0])
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setitem(ARCHITECTURES, "linear", "example_model")
+    assert experiment(small_cohort(), "linear").forecasts()["forecast"].between(40, 500).all()
