@@ -31,7 +31,7 @@ def test_dvc_repro_from_scratch_elsewhere_gives_the_same_lock(tiny_original, tmp
 
 def test_an_experiment_shows_in_the_diffs(tiny_workspace):
     before = ridge_rmse(tiny_workspace)
-    words = ("exp", "run", "-S", "+models.ridge.alpha=3000", "-S", "pipeline.models=[ridge]")
+    words = ("exp", "run", "-S", "models.ridge.alpha=3000", "-S", "pipeline.models=[ridge]")
     call(tiny_workspace, "dvc", *words, env=identity(tiny_workspace.root))
     assert not [stage for stage in lock_entries(tiny_workspace) if "persistence" in stage]
 

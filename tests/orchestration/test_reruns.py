@@ -49,14 +49,14 @@ def test_a_models_setting_runs_that_model_and_taking_it_back_trains_nothing(tiny
     before = (tiny_workspace.root / "dvc.lock").read_text()
     assert ran(reproduce(tiny_workspace, {"models.ridge.alpha": 3000})) == {*RIDGE, "report"}
 
-    outcomes = reproduce(tiny_workspace, {"models.ridge": {}})
+    outcomes = reproduce(tiny_workspace, {"models.ridge.alpha": 30})
     assert ran(outcomes) <= {"report"}
     assert {outcomes[stage] for stage in RIDGE} == {"restored"}
     assert (tiny_workspace.root / "dvc.lock").read_text() == before
 
 
 def test_a_models_source_runs_that_model(tiny_workspace, package):
-    edit(package / "models/ridge.py", "alpha: float = Field(", "alpha: float = Field(100 * ")
+    edit(package / "models/ridge.py", "penalty = alpha *", "penalty = 100 * alpha *")
     assert ran(reproduce(tiny_workspace)) == {*RIDGE, "report"}
 
 
@@ -129,9 +129,8 @@ def test_a_users_own_stage_runs_through_the_shell(tiny_workspace):
 
 
 def test_a_bare_date_and_a_missing_block_are_mended_for_dvc(tiny_workspace):
+    change(tiny_workspace, {"pipeline.models": ["ridge"], "models": {}})
     edit(tiny_workspace.params, "population_cutoff: null", "population_cutoff: 2099-01-31")
-    edit(tiny_workspace.params, "  ridge: {}\n", "")
-    change(tiny_workspace, {"pipeline.models": ["ridge"]})
     assert "prepare" in ran(reproduce(tiny_workspace))
     split = lock_entries(tiny_workspace)["prepare"]["params"]["params.yaml"]["split"]
     assert split["population_cutoff"] == "2099-01-31"

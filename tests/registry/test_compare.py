@@ -35,7 +35,7 @@ def test_a_regression_is_shown_with_its_cause_and_can_exit_1(cli, history):
     review = cli(history, "compare", "v1").stdout
     assert cli(history, "compare", "v1", "--fail-on-regression", status=1).stdout == review
     assert "**Verdict: regression (`ridge`).**" in review
-    assert "`models.ridge.alpha`: `null` → `1000000000000.0`" in review
+    assert "`models.ridge.alpha`: `30` → `1000000000000.0`" in review
     assert "Unchanged: `persistence`" in review
     assert "different points" not in review
 
