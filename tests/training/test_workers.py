@@ -4,6 +4,7 @@ import sys
 import threading
 
 import pytest
+import torch
 from distributed import Client, LocalCluster
 
 from glucast.errors import SettingsError
@@ -30,7 +31,9 @@ def local():
     return forecasts(Workers())
 
 
-def test_the_number_of_cores_changes_nothing(local):
+def test_the_number_of_cores_changes_nothing_also_after_torch_has_started_threads(local):
+    torch.set_num_threads(2)
+    torch.rand(1000, 1000).exp()
     assert forecasts(Workers(cores=2)).equals(local)
 
 

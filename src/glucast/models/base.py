@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, Generic, Literal, NamedTuple, Self, TypeVar
+from typing import Any, ClassVar, Generic, Literal, NamedTuple, TypeVar
 
 import numpy as np
 from pydantic import Field
@@ -76,9 +76,8 @@ class Forecaster(ABC, Generic[S]):
         """The parts of this model that can be fitted side by side."""
         return [self]
 
-    def assemble(self, fitted: Sequence[Any], cohort: Sequence[Inputs]) -> Self:
-        """The model that fitted copies of `members` make."""
-        return fitted[0]
+    def assemble(self, cohort: Sequence[Inputs]) -> None:
+        """Finish the fit, once each of `members` is fitted."""
 
     def predict(self, inputs: Inputs, origins: Array) -> Prediction:
         """Forecasts at `origins`, of which there is at least one."""

@@ -1,7 +1,7 @@
 """The forecaster to deploy: several networks, boosted trees and ridge, blended."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from pydantic import Field
@@ -58,13 +58,12 @@ class Ensemble(Forecaster[EnsembleSettings]):
     def fit(self, cohort: Sequence[Inputs], machine: Machine) -> None:
         for part in self.parts:
             part.fit(cohort, machine)
-        self.assemble(self.parts, cohort)
+        self.assemble(cohort)
 
-    def assemble(self, fitted: Sequence[Any], cohort: Sequence[Inputs]) -> Self:
+    def assemble(self, cohort: Sequence[Inputs]) -> None:
         """Blend by least squares on validation data, with weights that sum to 1."""
         from scipy.optimize import nnls
 
-        self.parts = list(fitted)
         errors = [np.empty((0, len(FIRST_BLEND)))]
         for inputs in cohort:
             origins = inputs.timeline.origins(Part.VALIDATION)[::3]  # neighbours say the same
@@ -80,7 +79,6 @@ class Ensemble(Forecaster[EnsembleSettings]):
             wanted = np.r_[np.linalg.solve(root, PULL * np.array(FIRST_BLEND)), firm]
             blend, _ = nnls(np.vstack([root.T, np.full(len(FIRST_BLEND), firm)]), wanted)
             self.blend = blend / blend.sum()
-        return self
 
     def fine_tune(self, patient: Inputs, machine: Machine) -> None:
         """Add a tuned copy of the first network. One person has too few lows to tune the risk."""

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from glucast.arrays import Array
 from glucast.errors import DataError
 from glucast.models.base import Forecaster, Machine
 from glucast.progress import counted
@@ -29,11 +30,12 @@ def fit_population(recipe: Recipe, pool: Sequence[Inputs], workers: Workers) -> 
         (member, pool, workers.machine(job, "epochs" if alone else None))
         for job, member in enumerate(members)
     ]
-    fitted = list(
-        counted(workers.map(_fitted, jobs, len(jobs)), None if alone else "members", len(jobs))
-    )
+    results = workers.map(_fitted_weights, jobs, len(jobs))
+    fitted = list(counted(results, None if alone else "members", len(jobs)))
     with one_thread():
-        forecaster = forecaster.assemble(fitted, pool)
+        for member, weights in zip(members, fitted, strict=True):
+            member.restore(weights)
+        forecaster.assemble(pool)
         trials = [trial for inputs in pool if (trial := Trial.on_validation(forecaster, inputs))]
         calibration = Calibration.pooled(trials, recipe.warnings)
     return TrainedModel(
@@ -50,9 +52,12 @@ def has_training_targets(inputs: Inputs, forecaster: Forecaster[Any]) -> bool:
     return bool(np.isfinite(inputs.changes(origins, forecaster.steps_ahead)).any())
 
 
-def _fitted(member: Forecaster[Any], pool: Sequence[Inputs], machine: Machine) -> Forecaster[Any]:
+def _fitted_weights(
+    member: Forecaster[Any], pool: Sequence[Inputs], machine: Machine
+) -> dict[str, Array]:
+    """Plain arrays, since torch would send a network between processes through shared memory."""
     member.fit(pool, machine)
-    return member
+    return member.weights()
 
 
 def _sight(inputs: Inputs) -> tuple[str, ...]:

@@ -77,7 +77,7 @@ class Workers:
         width = min(self.cores, count)
         # A forked worker starts at once, and shares the memory of the libraries already loaded.
         context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-        executor = ProcessPoolExecutor(width, context, initializer=_end_with_parent)
+        executor = ProcessPoolExecutor(width, context, initializer=_start_worker)
         try:
             yield executor, width
         finally:
@@ -89,13 +89,16 @@ def _run(work: Callable[..., T], job: tuple[Any, ...]) -> T:
         return work(*job)
 
 
-def _end_with_parent() -> None:
-    def watch() -> None:
+def _start_worker() -> None:
+    """For its whole life a worker has one thread, as OpenMP's others do not survive a fork."""
+    threadpool_limits(1)
+
+    def end_with_parent() -> None:
         if parent := multiprocessing.parent_process():
             parent.join()
             os._exit(1)
 
-    threading.Thread(target=watch, daemon=True).start()
+    threading.Thread(target=end_with_parent, daemon=True).start()
 
 
 def _dask_client(address: str) -> Any:
