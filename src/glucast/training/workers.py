@@ -6,6 +6,7 @@ all its data and returns all its results, so workers need no shared disk.
 
 import multiprocessing
 import os
+import pickle
 import sys
 import threading
 from collections import deque
@@ -62,7 +63,10 @@ class Workers:
         with self._executor(count) as (executor, width):
             running: deque[Future[T]] = deque()
             for job in jobs:
-                running.append(executor.submit(_run, work, job))
+                if self.compute.scheduler:
+                    running.append(executor.submit(_run_packed, pickle.dumps((work, job))))
+                else:
+                    running.append(executor.submit(_run, work, job))
                 if len(running) > 2 * width:
                     yield running.popleft().result()
             while running:
@@ -87,6 +91,12 @@ class Workers:
 def _run(work: Callable[..., T], job: tuple[Any, ...]) -> T:
     with one_thread():
         return work(*job)
+
+
+def _run_packed(packed: bytes) -> Any:
+    """Unpacking imports libraries, which Dask would do in another thread, in the midst of a fit."""
+    with _one_fit:
+        return _run(*pickle.loads(packed))
 
 
 def _start_worker() -> None:
