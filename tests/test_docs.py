@@ -37,7 +37,7 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_settings_page_is_the_schema():
-    page = runpy.run_path(ROOT / "docs/make_settings.py")["page"]()
+    page = runpy.run_path(str(ROOT / "docs/make_settings.py"))["page"]()
     assert PAGES["settings"].read_text() == page, "run `python docs/make_settings.py`"
 
 
