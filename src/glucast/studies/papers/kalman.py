@@ -57,8 +57,8 @@ CANDIDATES = {
 ON_RAW = "The paper ran this on raw readings, which is causal, so both columns are the same fits."
 
 
-def stacked(**changes: Any) -> Setup:
-    quick = {"hidden": QUICK_WIDTH, **POOLED, **until_level(0.003, 128, 8192)}
+def stacked(patience: int = 4, **changes: Any) -> Setup:
+    quick = {"hidden": QUICK_WIDTH, **POOLED, **until_level(0.003, 128, 8192, patience)}
     return Setup(merged({"type": "stacked_lstm", **ALONE}, changes), quick=quick)
 
 
@@ -72,7 +72,8 @@ def of_width(units: int) -> Setup:
 
 
 def of_strength(strength: float) -> Setup:
-    setup = stacked(inputs={"signals": {"kalman_strength": strength}})
+    """The error on a strongly smoothed series falls slowly, so these fits wait longer for it."""
+    setup = stacked(patience=8, inputs={"signals": {"kalman_strength": strength}})
     return smoothed(setup.block, "kalman_smoother", "kalman", quick=setup.quick)
 
 

@@ -48,7 +48,7 @@ WARNINGS = {
 def denoised(architecture: str, **changes: Any) -> Setup:
     inputs = {"history": (), "steps": 12}
     block = {"type": architecture, "inputs": inputs, "scaling": "min_max", "hidden": 32}
-    quick = until_level(0.003, 128, 8192)
+    quick = until_level(0.003, 128, 8192, patience=10)  # a denoised series' error falls slowly
     return smoothed(merged({**block, **POOLED}, changes), "wavelet_series", "wavelet", quick=quick)
 
 
