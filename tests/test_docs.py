@@ -25,6 +25,7 @@ PAGES = {
 }
 # These take many minutes, install things or need real data, so only their names are checked.
 SLOW = ("make ", "python -m benchmarks.", ". .venv/")
+DVC_VIEWS = ("dvc dag", "dvc exp show")  # hundreds of columns wide, without the manual's options
 
 
 def blocks(page, language):
@@ -90,6 +91,8 @@ def test_a_pages_commands_run_in_order(page, tiny_workspace, tmp_path, flow_cli,
         else:
             said = run_in_bash(line, folder)
             assert program != "curl" or json.loads(said)["version"] == "v1.0.0"
+            if line.startswith(DVC_VIEWS):
+                assert max(map(len, said.splitlines())) <= 100, said
 
 
 def as_a_real_sensor(record):

@@ -165,15 +165,23 @@ def test_one_persons_trouble_stops_nobody_and_is_told_without_their_name(
         assert not re.findall(r"(?i)\b(?:ann|bob|eve|kim)\b|_Example|SN123|days\.csv", text)
 
 
-@pytest.mark.parametrize("workspace", ["tiny_workspace", "released"])
-def test_a_night_that_cannot_do_its_work_says_why_and_trains_nothing(
-    workspace, request, flow_cli, prefect_env, told, tmp_path
-):
-    workspace = request.getfixturevalue(workspace)
-    root, versions = workspace.root, Registry(workspace.root).versions
+@pytest.fixture(params=["tiny_workspace", "released"])
+def workspace(request):
+    """A new workspace and one of release 0.1, each with a new day that a night would train on."""
+    workspace = request.getfixturevalue(request.param)
+    extend(workspace, "ann", DAYS + 1)
+    return workspace
 
-    def fails(cause):
-        head, notified = git(root, "rev-parse", "HEAD"), len(told)
+
+@pytest.fixture
+def night_fails(workspace, flow_cli, prefect_env, told):
+    """Checks that a night says why it cannot do its work, and trains nothing."""
+
+    def committed():
+        return git(workspace.root, "rev-parse", "HEAD"), Registry(workspace.root).versions
+
+    def check(cause):
+        before, notified = committed(), len(told)
         done = flow_cli(workspace, *NIGHT, status=2)
         assert cause in done.stderr
         assert done.stderr.count("\n") == 1
@@ -183,36 +191,49 @@ def test_a_night_that_cannot_do_its_work_says_why_and_trains_nothing(
         assert "night_failed" in kinds(status)
         assert state_in_prefect(prefect_env, status) == "Failed"
         assert ["The night failed." in body for body in told[notified:]] == [True]
-        assert (git(root, "rev-parse", "HEAD"), Registry(root).versions) == (head, versions)
+        assert committed() == before
 
-    extend(workspace, "ann", DAYS + 1)
-    git(root, "switch", "--create", "feature")
+    return check
+
+
+def test_a_night_refuses_another_branch(workspace, night_fails):
+    git(workspace.root, "switch", "--create", "feature")
     change(workspace, {"nightly.branch": "feature"})  # which only the main branch can say
-    fails("but 'feature' is checked out")
-    git(root, "switch", "--discard-changes", "-")
+    night_fails("but 'feature' is checked out")
 
+
+def test_a_night_tries_its_remote_before_it_trains(workspace, night_fails, tmp_path):
     (tmp_path / "a file").touch()
-    for url, cause in (
-        ("s3://bucket/store", "glucast[s3]"),
-        (tmp_path / "a file/store", "Cannot push"),
-    ):
-        use_remote(workspace, url)
-        fails(cause)
-    (root / ".dvc/config.local").unlink()
+    use_remote(workspace, tmp_path / "a file/store")
+    night_fails("Cannot push")
+    use_remote(workspace, "s3://bucket/store")
+    night_fails("glucast[s3]")
 
+
+def test_an_emptied_folder_is_not_filled_with_simulated_people(workspace, night_fails, cli):
     for patient in PATIENTS:
         shutil.rmtree(workspace.raw / patient)
     (workspace.raw / ".sync-in-progress").touch()
-    fails("holds no data, though it has before")
-    assert "though it has before" in flow_cli(workspace, "stage", "ingest", status=2).stderr
+    night_fails("holds no data, though it has before")
+    assert "though it has before" in cli(workspace, "stage", "ingest", status=2).stderr
 
-    params = workspace.params.read_text()
-    workspace.params.write_text("seed: [")
-    fails("params.yaml, line")
-    workspace.params.write_text(params)
     change(workspace, {"simulator": {"after_real_data": True, "patients": 1, "days": 2}})
-    flow_cli(workspace, "stage", "ingest")
+    cli(workspace, "stage", "ingest")
     assert json.loads((workspace.records / "index.json").read_text())["source"] == "simulated"
+
+
+def test_a_night_with_unreadable_settings_still_tells(workspace, night_fails):
+    workspace.params.write_text("seed: [")
+    night_fails("params.yaml, line")
+
+
+def test_the_same_readings_under_a_second_id_make_no_new_patient(tiny_workspace, cli):
+    shutil.copy(tiny_workspace.raw / "ann/days.csv", tiny_workspace.raw / "Ann Example.csv")
+    for stage in ("ingest", "validate"):
+        cli(tiny_workspace, "stage", stage)
+    validation = json.loads((tiny_workspace.reports / "validation.json").read_text())
+    assert tuple(patient["id"] for patient in validation["patients"] if patient["used"]) == PATIENTS
+    assert "those of 'ann'" in cli(tiny_workspace, "status", status=1).stdout
 
 
 def test_a_killed_night_shows_as_killed_and_the_next_one_tells(

@@ -244,6 +244,18 @@ def test_the_pretrained_model_answers_where_there_is_no_other(cli, history_origi
     )
 
 
+def test_an_empty_file_among_good_ones_is_only_a_note(cli, tiny_workspace):
+    (tiny_workspace.raw / "ann/empty.csv").touch()
+    made = answer(cli, tiny_workspace, "forecast", "data/raw/ann", "--patient", "ann")
+    assert made["forecasts"] == answer(cli, tiny_workspace, *ANN)["forecasts"]
+    assert any("empty.csv" in note for note in made["notes"])
+
+
+def test_one_persons_readings_never_meet_anothers_model(cli, tiny_original):
+    done = cli(tiny_original, "forecast", "data/raw/ann", "--patient", "bob", status=2)
+    assert "holds the data of 'ann', not of 'bob'" in done.stderr
+
+
 def test_a_refused_fit_answers_only_when_named(cli, tiny_workspace):
     registry = Registry(tiny_workspace.root)
     registry.refuse(register_candidate(tiny_workspace, registry), "Refused")
