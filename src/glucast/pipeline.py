@@ -3,12 +3,12 @@
 docs/pipeline.md says what each does.
 """
 
+from glucast.orchestration.gate import review_candidate
 from glucast.orchestration.run import Run, StageCrashed, open_run
 from glucast.orchestration.session import open_session
 from glucast.orchestration.sources import update_patient
 from glucast.orchestration.summary import markdown, print_results
 from glucast.registry.decision import Decision
-from glucast.registry.gate import review_candidate
 from glucast.settings.nightly import Site
 from glucast.workspace.layout import Workspace
 from glucast.workspace.raw import track_raw_data

@@ -2,6 +2,7 @@
 
 import hashlib
 import socket
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from uuid import UUID
@@ -30,6 +31,18 @@ def tagged_runs(workspace: Workspace) -> Iterator[None]:
     for flow_run in killed:
         mark_killed(flow_run.id)
     with tags(tag):
+        yield
+
+
+@contextmanager
+def untagged_tasks(workspace: Workspace) -> Iterator[None]:
+    """For each task with a tag, Prefect first asks its server for a limit, which takes time."""
+    if "prefect" not in sys.modules:  # stages also run without it
+        yield
+        return
+    from prefect.context import TagsContext
+
+    with TagsContext(current_tags=TagsContext.get().current_tags - {workspace_tag(workspace)}):
         yield
 
 

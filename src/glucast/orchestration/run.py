@@ -13,6 +13,7 @@ from glucast.errors import CheckFailed, GlucastError
 from glucast.files import write_bytes
 from glucast.orchestration.display import Display
 from glucast.orchestration.forkserver import LIGHTNING, Job
+from glucast.orchestration.history import untagged_tasks
 from glucast.orchestration.record import RunRecord, StageOutcome, earlier_seconds
 from glucast.orchestration.session import Session
 from glucast.orchestration.slots import FITTING, Slots, rank_of
@@ -130,7 +131,7 @@ class Run:
                 arguments = stage_arguments(self._workspace, command.line)
                 job = Job(command, arguments, variables, log, shared, ahead)
                 if status := self._session.launcher.run(job):
-                    raise _failure(name, status, log, is_own="tasks/stage.sh" in command.line)
+                    raise stage_failure(name, status, log, is_own="tasks/stage.sh" in command.line)
         self._show_notes(log)
         edited = self._session.edited_sources()
         if edited and (used := edited & {*sources_of(name, self._session.settings).values()}):
@@ -169,7 +170,7 @@ class Run:
 @contextmanager
 def open_run(session: Session) -> Iterator[Run]:
     """On leaving, `dvc.lock` holds every stage that finished, and any failure is raised."""
-    with closing(Display()) as display:
+    with closing(Display()) as display, untagged_tasks(session.workspace):
         with open_pipeline(session.workspace) as pipeline:
             run = Run(session, pipeline, display)
             run.remove_dropped_models()
@@ -183,7 +184,7 @@ def open_run(session: Session) -> Iterator[Run]:
         run.finish()
 
 
-def _failure(name: str, status: int, log: Path, is_own: bool) -> GlucastError:
+def stage_failure(name: str, status: int, log: Path, is_own: bool) -> GlucastError:
     said = "\n".join(log.read_text("utf-8", errors="replace").splitlines()[-_SHOWN_LINES:])
     if said and status == GlucastError.exit_status:
         return GlucastError(said)

@@ -68,6 +68,10 @@ class Session:
         )
 
 
+def current_session() -> Session | None:
+    return _current.get()
+
+
 @contextmanager
 def open_session(changes: Mapping[str, Any] | None = None) -> Iterator[Session]:
     """A session in the current workspace. Inside another, as in a subflow, it is that one."""

@@ -1,6 +1,7 @@
 """Scoring models on the same recent points, which none of them was fitted on."""
 
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from statistics import fmean
 
@@ -136,7 +137,8 @@ def _forecasts(
             cached = cache.get(key) if cache else None
             by_key[key] = dict(cached[0]) if cached else _rows(model, timeline, origins)
             if cache and not cached:
-                cache.keep(key, (by_key[key], {}))
+                with suppress(OSError):  # a cache that cannot be written only costs time
+                    cache.keep(key, (by_key[key], {}))
         by_name[name] = by_key[key]
     return by_name
 

@@ -51,6 +51,11 @@ class Workspace:
         return self.root / ".glucast"
 
     @property
+    def decision(self) -> Path:
+        """Where the gate's process leaves its decision, until the run has read it."""
+        return self.state / "decision"
+
+    @property
     def raw(self) -> Path:
         return self.root / RAW
 
