@@ -13,12 +13,15 @@ from glucast.errors import GlucastError
 from glucast.models.base import Prediction
 from glucast.models.baselines.forest import forest_arrays, forest_sum
 from glucast.models.baselines.persistence import Persistence
-from glucast.models.batches import Batch
+from glucast.models.batches import Batch, Examples, ShuffledBatches
 from glucast.models.network import Shape
 from glucast.models.networks.dilated_rnn import DilatedLayer
 from glucast.models.networks.lstm import LstmNetwork, LstmSettings
 from glucast.models.networks.narx import NarxNetwork, NarxSettings
 from glucast.models.networks.stacked_lstm import StackedLstmNetwork, StackedLstmSettings
+from glucast.settings.inputs import InputSettings
+from glucast.signals.build import build_inputs
+from glucast.signals.grid import to_timeline
 from glucast.signals.timeline import Part
 from tests.experiments import experiment, record_of
 
@@ -130,3 +133,45 @@ def test_a_forecast_of_the_wrong_shape_is_refused_with_its_place(monkeypatch):
         GlucastError, match=r"test_architectures\.py, line \d+: .*\(20, 4\), not \(20,\)"
     ):
         experiment([record_of([100] * 200)], "persistence")
+
+
+def examples_of(readings, **inputs):
+    """All of a record's windows of six steps, with targets two steps ahead."""
+    settings = InputSettings(steps=6, **inputs)
+    built = build_inputs(to_timeline(record_of(readings)), settings)
+    return Examples([built, built], [1, 2], Part.TRAINING, steps=6, ahead=2)
+
+
+def test_a_windows_earlier_steps_get_their_own_targets_and_a_gap_gets_none():
+    examples = examples_of([100, 101, 103, None, 110, 115, 121, 128])
+    nan = np.nan
+    (at_115,) = torch.nonzero(examples.starts == 5)
+    assert_allclose(
+        examples.changes_from_last_steps(at_115, 4), [[nan, 7], [nan, nan], [5, 11], [6, 13]]
+    )
+    first_of_the_next_patient = torch.tensor([len(examples) // 2])
+    assert_allclose(
+        examples.changes_from_last_steps(first_of_the_next_patient, 2), [[nan, nan], [1, 3]]
+    )
+
+
+@pytest.mark.parametrize(
+    ("inputs", "windows", "targets"),
+    [({}, 4, 16), ({"context": ("time_of_day",)}, 8, 8), ({"glucose": "wavelet"}, 8, 8)],
+)
+def test_inputs_that_are_made_at_the_origin_allow_one_origin_in_a_window(inputs, windows, targets):
+    batches = ShuffledBatches(examples_of(range(100, 140), **inputs), 32, 8, seed=0, origins=16)
+    assert [(len(batch.history), len(change)) for batch, change in batches] == [
+        (windows, targets)
+    ] * 4
+
+
+@pytest.mark.parametrize(
+    ("kind", "settings"),
+    [(LstmNetwork, LstmSettings()), (StackedLstmNetwork, StackedLstmSettings())],
+)
+def test_a_forecast_from_an_earlier_step_is_that_of_the_window_cut_off_there(kind, settings):
+    network, glucose = kind(Shape(12, 1, 0, 6, 0), settings).eval(), torch.randn(2, 12)
+    cut_off = [network(batch_of(glucose[:, :stop])).change for stop in (10, 11, 12)]
+    together = network(batch_of(glucose), origins=3).change
+    torch.testing.assert_close(together, torch.stack(cut_off, dim=1).flatten(0, 1))

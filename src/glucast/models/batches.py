@@ -1,7 +1,7 @@
 """Batches for networks, sliced whole from tensors that hold each slot once."""
 
 from collections.abc import Iterator, Sequence
-from math import ceil
+from math import ceil, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -57,28 +57,55 @@ class Examples:
         batch = Batch(history, self.context[index], self.patient[index])
         return batch, self.change[index]
 
+    def most_origins_per_window(self) -> int:
+        """Two thirds of the steps, so that each origin has some history before it.
+
+        A context or a window's filter would show an earlier step what came after it.
+        """
+        if self.context.shape[1] or self.window_filter is not None:
+            return 1
+        return max(2 * self.windows.shape[1] // 3, 1)
+
+    def changes_from_last_steps(self, index: Tensor, origins: int) -> Tensor:
+        """[window and step, step ahead]. NaN also for a step that is no origin of this part."""
+        back = torch.arange(origins - 1, -1, -1)
+        wanted = (self.starts[index, None] - back).flatten()
+        found = torch.searchsorted(self.starts, wanted)
+        return self.change[found].masked_fill((self.starts[found] != wanted)[:, None], torch.nan)
+
     def spaced(self, limit: int) -> Tensor:
         """The indices of at most `limit` evenly spaced examples."""
         return torch.arange(0, len(self), max(ceil(len(self) / limit), 1))
 
 
 class ShuffledBatches:
-    """Each pass draws `windows` examples, and all are used before any is drawn again."""
+    """Each pass has `windows // batch_size` batches, and all examples are used before any repeats.
 
-    def __init__(self, examples: Examples, windows: int, batch_size: int, seed: int) -> None:
-        self.examples, self.windows, self.batch_size = examples, windows, batch_size
+    A recurrent network passes every step of a window anyway, so it can learn from several
+    `origins` in each at little cost. Neighbours say much the same, so n count as √n windows.
+    """
+
+    def __init__(
+        self, examples: Examples, windows: int, batch_size: int, seed: int, origins: int = 1
+    ) -> None:
+        self.examples, self.batches = examples, max(windows // batch_size, 1)
+        self.origins = min(origins, examples.most_origins_per_window())
+        self.batch_size = ceil(batch_size / sqrt(self.origins))
         self.generator = torch.Generator().manual_seed(seed)
         self.waiting = torch.empty(0, dtype=torch.long)
 
     def __len__(self) -> int:
-        return max(self.windows // self.batch_size, 1)
+        return self.batches
 
     def __iter__(self) -> Iterator[tuple[Batch, Tensor]]:
         for _ in range(len(self)):
             if len(self.waiting) < self.batch_size:
                 self.waiting = torch.randperm(len(self.examples), generator=self.generator)
             index, self.waiting = self.waiting[: self.batch_size], self.waiting[self.batch_size :]
-            yield self.examples[index]
+            batch, change_mg_dl = self.examples[index]
+            if self.origins > 1:
+                change_mg_dl = self.examples.changes_from_last_steps(index, self.origins)
+            yield batch, change_mg_dl
 
 
 class FixedBatches:

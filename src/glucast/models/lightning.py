@@ -120,7 +120,8 @@ def train(
     """Fit `network` in place. It comes back on the CPU, ready to forecast."""
     windows = min(len(training), settings.windows_per_epoch or len(training))
     batch_size = min(settings.batch_size, max(windows // LEAST_BATCHES, 16))
-    batches = ShuffledBatches(training, windows, batch_size, seed)
+    origins = settings.origins_per_window if network.forecasts_from_every_step else 1
+    batches = ShuffledBatches(training, windows, batch_size, seed, origins)
     checked = validation.spaced(max(windows // 4, CHUNK))
     checks = FixedBatches(validation, checked, CHUNK) if len(checked) else None
     callbacks = [KeepBest(), EarlyStopping(MONITOR, patience=settings.patience)] if checks else []

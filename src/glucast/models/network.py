@@ -46,6 +46,8 @@ class Network(nn.Module):
     context_scale: Tensor
     difference_scale: Tensor
     change_scale: Tensor
+    # Whether its `loss` takes targets for several of a window's last steps: see `ShuffledBatches`.
+    forecasts_from_every_step = False
 
     def __init__(self, shape: Shape) -> None:
         super().__init__()

@@ -36,7 +36,8 @@ class NeuralSettings(ModelSettings):
 def full_budget(*, epochs: int, patience: int, batch_size: int) -> dict[str, Any]:
     """Whole epochs at a constant rate of 0.001, for the population and each patient alike."""
     schedule = {"windows_per_epoch": None, "schedule": "constant", "learning_rate": 0.001}
-    training = {"epochs": epochs, "patience": patience, "batch_size": batch_size, **schedule}
+    batches = {"batch_size": batch_size, "origins_per_window": 1}
+    training = {"epochs": epochs, "patience": patience, **batches, **schedule}
     fine_tuning = {"fine_tune_epochs": epochs, "fine_tune_rate": 1.0}
     return {"training": training, "pool_days": None, **fine_tuning}
 

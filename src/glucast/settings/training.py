@@ -16,6 +16,8 @@ class TrainingSettings(Section):
     """Stop after this many epochs with no gain on validation data."""
     batch_size: int = Field(256, ge=1)
     """Windows in a batch. A small cohort gets smaller ones, for at least 32 steps an epoch."""
+    origins_per_window: int = Field(1, ge=1)
+    """Forecast from this many of each window's last steps, which allows smaller batches."""
     optimizer: Literal["adam", "rmsprop"] = "adam"
     """Adam with decoupled weight decay, or RMSprop with a decay of 0.9."""
     learning_rate: float = Field(0.005, gt=0)

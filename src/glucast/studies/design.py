@@ -79,6 +79,7 @@ def until_level(learning_rate: float, batch_size: int, windows: int, patience: i
         "schedule": "constant",
         "learning_rate": learning_rate,
         "batch_size": batch_size,
+        "origins_per_window": 1,  # as in every paper
         "windows_per_epoch": windows,
         "patience": patience,
         "epochs": MOST_EPOCHS,

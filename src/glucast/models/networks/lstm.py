@@ -6,7 +6,7 @@ from pydantic import Field
 from torch import Tensor, nn
 
 from glucast.models.batches import Batch
-from glucast.models.network import Network, Output, Shape
+from glucast.models.network import Network, Output, Shape, masked_mean
 from glucast.models.networks.recurrent import Cell, recurrent_layer
 from glucast.models.neural import NeuralForecaster, NeuralSettings, full_budget
 from glucast.settings.inputs import InputSettings
@@ -17,7 +17,9 @@ class LstmSettings(NeuralSettings):
     inputs: InputSettings = InputSettings(
         history=("fast_exponential", "slow_exponential", "food_exponential", "activity")
     )
-    training: TrainingSettings = TrainingSettings(windows_per_epoch=50_000, learning_rate=0.01)
+    training: TrainingSettings = TrainingSettings(
+        epochs=10, windows_per_epoch=50_000, origins_per_window=16, learning_rate=0.01
+    )
     cell: Cell = "lstm"
     """The recurrent cell."""
     hidden: int = Field(56, ge=1)
@@ -34,15 +36,20 @@ class LstmNetwork(Network):
         self.recurrent = recurrent_layer(
             settings.cell, shape.sequence_width, settings.hidden, settings.layers
         )
-        self.states_read = shape.steps if settings.readout == "all" else 1
-        self.head = nn.Linear(self.states_read * settings.hidden, shape.ahead)
+        self.forecasts_from_every_step = settings.readout == "last"
+        states_read = 1 if settings.readout == "last" else shape.steps
+        self.head = nn.Linear(states_read * settings.hidden, shape.ahead)
 
-    def forward(self, batch: Batch) -> Output:
+    def forward(self, batch: Batch, origins: int = 1) -> Output:
         states, _ = self.recurrent(self.sequence(batch))
-        return Output(self.head(states[:, -self.states_read :].flatten(1)))
+        if self.forecasts_from_every_step:
+            return Output(self.head(states[:, -origins:].flatten(0, 1)))
+        return Output(self.head(states.flatten(1)))
 
     def loss(self, batch: Batch, change_mg_dl: Tensor) -> Tensor:
-        return (super().loss(batch, change_mg_dl) + 1e-8).sqrt()
+        output = self(batch, origins=len(change_mg_dl) // len(batch.history))
+        error, known = self.errors(output, change_mg_dl)
+        return (masked_mean(error.square(), known) + 1e-8).sqrt()
 
 
 class Lstm(NeuralForecaster[LstmSettings]):

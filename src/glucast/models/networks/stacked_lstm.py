@@ -17,7 +17,11 @@ class StackedLstmSettings(NeuralSettings):
         history=("effective_carbs", "effective_insulin", "weighted_steps")
     )
     training: TrainingSettings = TrainingSettings(
-        epochs=6, windows_per_epoch=40_000, batch_size=128, learning_rate=0.003
+        epochs=5,
+        windows_per_epoch=40_000,
+        batch_size=128,
+        origins_per_window=16,
+        learning_rate=0.004,
     )
     fine_tune_epochs: int = Field(1, ge=1)
     """The most epochs on a patient's own data."""
@@ -32,6 +36,8 @@ class StackedLstmSettings(NeuralSettings):
 
 
 class StackedLstmNetwork(Network):
+    forecasts_from_every_step = True
+
     def __init__(self, shape: Shape, settings: StackedLstmSettings) -> None:
         super().__init__(shape)
         cell, hidden = settings.cell, settings.hidden
@@ -46,17 +52,17 @@ class StackedLstmNetwork(Network):
         self.mean = nn.Linear(128, shape.ahead)
         self.log_sd = nn.Linear(128, shape.ahead)
 
-    def forward(self, batch: Batch) -> Output:
+    def forward(self, batch: Batch, origins: int = 1) -> Output:
         states = self.dropout(self.first(self.sequence(batch))[0])
         for layer in self.rest:
             states, _ = layer(states)
-        features = self.dense(states[:, -1])
+        features = self.dense(states[:, -origins:].flatten(0, 1))
         sd = self.log_sd(features).clamp(-5, 5).exp()
         return Output(self.mean(features), spread=torch.stack([sd, sd], dim=2))
 
     def loss(self, batch: Batch, change_mg_dl: Tensor) -> Tensor:
         """The Gaussian's negative log-likelihood, less its constant."""
-        output = self(batch)
+        output = self(batch, origins=len(change_mg_dl) // len(batch.history))
         error, known = self.errors(output, change_mg_dl)
         sd = output.spread[:, :, 0]
         return masked_mean(sd.log() + (error / sd).square() / 2, known)
