@@ -14,8 +14,9 @@ check: compiled
 test: compiled
 	@$(MAKE) --no-print-directory --jobs 2 lint pytest
 
+# Tests also wait, for servers and clocks, so it takes three processes to keep two cores busy.
 pytest: .venv/installed-dev
-	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder -m "$(MARKS)"
+	$(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder -m "$(MARKS)"
 
 # Where Python is told to write no bytecode, each process of a test would compile it again.
 compiled: .venv/installed-dev

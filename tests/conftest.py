@@ -1,5 +1,6 @@
 import gc
 import os
+import shutil
 import ssl
 import sys
 import tarfile
@@ -20,8 +21,17 @@ os.environ.update(QUIET, PREFECT_PROFILES_PATH=str(Path(tempfile.mkdtemp(), "pro
 for name in ("PREFECT_API_URL", "PREFECT_PROFILE", "GLUCAST_NOTIFY_URL"):
     os.environ.pop(name, None)
 
-# Idle threads of the numeric libraries sleep, where they would spin on the other worker's core.
+# Idle threads of the numeric libraries sleep, where they would spin on another worker's core.
 os.environ.update(OPENBLAS_THREAD_TIMEOUT="4", OMP_WAIT_POLICY="passive")
+
+# git, DVC and SQLite wait for the disk at each step, so workspaces go into memory if there is room.
+_MEMORY = Path("/dev/shm")
+if (
+    _MEMORY.is_dir()
+    and shutil.disk_usage(_MEMORY).free > 6e9
+    and not os.statvfs(_MEMORY).f_flag & os.ST_NOEXEC
+):
+    os.environ.setdefault("PYTEST_DEBUG_TEMPROOT", str(_MEMORY))
 
 _paths = (str(Path(__file__).with_name("startup")), os.environ.get("PYTHONPATH"))
 os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, _paths))
@@ -33,7 +43,7 @@ settings.load_profile("quick")
 _tls_context = cache(ssl.create_default_context)
 
 SLOW_FIXTURES = {"tiny_original", "prefect_env", "shared", "released"}
-# Each file goes to one process, and these go first, so that both processes end together.
+# Each file goes to one process, and these go first, so that all processes end together.
 LONGEST_FIRST = (
     "test_docs",
     "orchestration/test_recovery",
@@ -96,6 +106,13 @@ def tiny_workspace(tiny_original, tmp_path):
     from tests.workspaces import copy_of
 
     return copy_of(tiny_original, tmp_path / "my study")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def own_dvc_databases(tmp_path_factory):
+    """DVC would keep one for each test's workspace, for good, in a folder of the system."""
+    with patch.dict(os.environ, DVC_SITE_CACHE_DIR=str(tmp_path_factory.mktemp("dvc"))):
+        yield
 
 
 @pytest.fixture(scope="session", autouse=True)

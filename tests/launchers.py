@@ -20,6 +20,7 @@ from glucast.extensions.finding import PLUGINS
 from glucast.orchestration.forkserver import call_command, check_settings
 from glucast.orchestration.launcher import Launcher
 from glucast.workspace.layout import Workspace
+from tests.startup import faults
 
 _PYTHONPATH = os.environ["PYTHONPATH"]
 
@@ -33,6 +34,10 @@ class WarmLauncher(Launcher):
         one_core = job.environment | {CORES: "1"}
         shared = [*stage, *job.shared_modules]
         return super().run(replace(job, shared_modules=shared, environment=one_core))
+
+    def _ask(self, request):
+        with patch.dict(os.environ, {faults.IN_A_FORK: "1"}):
+            return super()._ask(request)
 
     def close(self):
         pass

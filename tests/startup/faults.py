@@ -7,6 +7,8 @@ import os
 import signal
 import time
 
+IN_A_FORK = "FAULT_IN_A_FORK"  # set for a process whose forks may be given a FAULT
+
 if "FAULT" in os.environ:
     os.environ.setdefault("FAULT_RUN_PID", str(os.getpid()))
 

@@ -39,7 +39,6 @@ def serve(listening):
     import gc
     import multiprocessing
 
-    gc.set_threshold(100_000)
     while select.select([sys.stdin, listening], [], [])[0] == [listening]:
         with listening.accept()[0] as connection, connection.makefile("rb") as request:
             streams = socket.recv_fds(connection, 1, len(STREAMS))[1]
