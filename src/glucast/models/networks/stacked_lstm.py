@@ -25,6 +25,8 @@ class StackedLstmSettings(NeuralSettings):
     )
     fine_tune_epochs: int = Field(1, ge=1)
     """The most epochs on a patient's own data."""
+    fine_tune_rate: float = Field(0.25, gt=0)
+    """The learning rate of those epochs, as a share of the first."""
     cell: Cell = "lstm"
     """The recurrent cell."""
     hidden: int = Field(128, ge=1)
