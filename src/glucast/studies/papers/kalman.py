@@ -45,6 +45,7 @@ RAW = "Raw glucose"
 STRENGTHS = {f"Kalman, strength {strength}": strength for strength in (1, 5, 25, 125)}
 WIDTHS = (64, 128, 248)
 QUICK_WIDTH = 32
+MAIN_PATIENCE = 8  # the error on a strongly smoothed series falls slowly
 # In the order in which they are tried, and whether the paper kept each.
 CANDIDATES = {
     "effective_carbs": "kept",
@@ -72,13 +73,13 @@ def of_width(units: int) -> Setup:
 
 
 def of_strength(strength: float) -> Setup:
-    """The error on a strongly smoothed series falls slowly, so these fits wait longer for it."""
-    setup = stacked(patience=8, inputs={"signals": {"kalman_strength": strength}})
+    setup = stacked(MAIN_PATIENCE, inputs={"signals": {"kalman_strength": strength}})
     return smoothed(setup.block, "kalman_smoother", "kalman", quick=setup.quick)
 
 
 def conduct(runner: StudyRunner) -> Iterator[TableOrPlot]:
-    main = {name: of_strength(each) for name, each in STRENGTHS.items()} | {RAW: stacked()}
+    main = {name: of_strength(each) for name, each in STRENGTHS.items()}
+    main[RAW] = stacked(MAIN_PATIENCE)
     shapes = {
         "Two LSTM layers": variant(),
         "One LSTM layer": variant(layers=1),
@@ -104,12 +105,12 @@ def conduct(runner: StudyRunner) -> Iterator[TableOrPlot]:
     )
     best = lowest_on_validation(only(done, *STRENGTHS), "published")
     best_causal = lowest_on_validation(only(done, *STRENGTHS), "causal")
-    raw = done[RAW].causal
+    raw, two_layers = done[RAW].causal, done["Two LSTM layers"].causal
     claims = {
         f"As published, smoothing lowers the error ({best})": (done[best].published, raw),
         f"Causally, filtering lowers the error ({best_causal})": (done[best_causal].causal, raw),
-        "Two LSTM layers beat one": (raw, done["One LSTM layer"].causal),
-        "Two LSTM layers beat a GRU": (raw, done["One GRU layer"].causal),
+        "Two LSTM layers beat one": (two_layers, done["One LSTM layer"].causal),
+        "Two LSTM layers beat a GRU": (two_layers, done["One GRU layer"].causal),
         "128 units beat 64": (done["128 units"].causal, done["64 units"].causal),
     }
     yield Claims([claim(text, *arms, h) for text, arms in claims.items() for h in HORIZONS_MIN])
