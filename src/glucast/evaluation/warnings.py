@@ -82,8 +82,8 @@ class RiskSeries:
         )
 
 
-def warning_scores(patients: Sequence[RiskSeries], threshold: float | None = None) -> WarningScores:
-    return RiskSeries.joined(patients).scores(threshold)
+def warning_scores(patients: Sequence[RiskSeries]) -> WarningScores:
+    return RiskSeries.joined(patients).scores()
 
 
 def risk_scores(patients: Sequence[RiskSeries]) -> RiskScores:
