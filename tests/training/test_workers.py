@@ -175,6 +175,22 @@ def test_a_worker_may_have_another_build_of_torch_but_no_other_code(tmp_path, mo
         cluster.check_installation(expected)
 
 
+A_LATE_LIBRARY = """
+from threadpoolctl import threadpool_info
+from glucast.parallel.pool import one_thread
+
+with one_thread():
+    assert not threadpool_info()
+import numpy
+with one_thread():
+    assert [library["num_threads"] for library in threadpool_info()] == [1]
+"""
+
+
+def test_a_library_that_loads_after_the_first_job_has_one_thread_too():
+    subprocess.run([sys.executable, "-c", A_LATE_LIBRARY], check=True)
+
+
 def test_the_manuals_command_starts_a_worker_for_each_core(monkeypatch):
     """Dask's own command line decides, on an imitated machine of 16 cores. Nothing connects."""
     threads = []

@@ -14,9 +14,10 @@ from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from concurrent.futures import Executor, Future, ProcessPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, Self, TypeVar
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController, threadpool_limits
 
 from glucast.cores import usable_cores
 from glucast.extensions.finding import Plugin
@@ -36,10 +37,16 @@ _own_work: list[Any] = []  # of a local worker
 @contextmanager
 def one_thread() -> Iterator[None]:
     """Hold the numeric libraries that are loaded to one thread."""
-    with _one_job, threadpool_limits(1):
+    with _one_job, _thread_pools(len(sys.modules)).limit(limits=1):
         if torch := sys.modules.get("torch"):
             torch.set_num_threads(1)
         yield
+
+
+@lru_cache(maxsize=1)
+def _thread_pools(modules_imported: int) -> ThreadpoolController:
+    """Finding them takes longer than a short job, so it is done again only after an import."""
+    return ThreadpoolController()
 
 
 @dataclass(frozen=True)
