@@ -1,7 +1,7 @@
 """`dvc` and `glucast stage` as forks of one warm process, for the fixture `warm_commands`.
 
 The real programs are started, and hand over their words, folder, variables and standard streams
-before they import anything. So only the seconds of importing are left out.
+before they import anything. So only the seconds of importing and of parsing twice are left out.
 """
 
 import marshal
@@ -16,6 +16,7 @@ ADDRESS = "WARM_COMMANDS_SOCKET"
 DVC_MODULES = (
     *("dvc.cli.parser", "dvc.repo.index", "dvc.repo.experiments", "dvc.schema", "dvc.stage.cache"),
     *("dvc.fs.dvc", "dvc_data.index", "networkx", "pygit2", "dulwich.porcelain", "ruamel.yaml"),
+    "glucast.workspace.dvc_api",  # with which DVC parses each YAML text once
 )
 STREAMS = (0, 1, 2)
 

@@ -243,6 +243,7 @@ def test_caps_take_the_patients_and_days_with_the_inputs():
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("warm_commands")
 def test_the_command_runs_in_a_new_workspace_and_dvc_caches_it(tmp_path, cli, monkeypatch):
     monkeypatch.setenv("GLUCAST_CORES", "1")
     workspace = new_workspace(tmp_path / "my study")

@@ -3,8 +3,7 @@
 import json
 from pathlib import Path
 
-from ruamel.yaml import YAML
-
+from glucast.settings.file import parse_yaml
 from glucast.workspace.git import git_bytes
 from glucast.workspace.layout import RAW, VALIDATION
 from glucast.workspace.store import Store, Unavailable
@@ -13,7 +12,7 @@ from glucast.workspace.store import Store, Unavailable
 def was_simulated(root: Path, commit: str) -> bool:
     """By the run's `validation.json`. If the cache lacks it, by whether the run had raw files."""
     lock = git_bytes(root, "cat-file", "blob", f"{commit}:./dvc.lock")
-    stages = YAML(typ="safe").load(lock)["stages"]
+    stages = parse_yaml(lock, f"{commit[:7]}:dvc.lock")["stages"]
     files = {
         entry["path"]: entry for entry in (*stages["ingest"]["deps"], *stages["validate"]["outs"])
     }
