@@ -18,7 +18,7 @@ class LstmSettings(NeuralSettings):
         history=("fast_exponential", "slow_exponential", "food_exponential", "activity")
     )
     training: TrainingSettings = TrainingSettings(
-        windows_per_epoch=50_000, origins_per_window=16, learning_rate=0.01
+        epochs=12, windows_per_epoch=50_000, origins_per_window=16, learning_rate=0.01
     )
     fine_tune_rate: float = Field(0.3, gt=0)
     """The learning rate on a patient's own data, as a share of the first."""
