@@ -71,7 +71,7 @@ def _introduction(results: StudyResults) -> Iterator[Markup]:
     if results.sees_future:
         leakage = "; ".join(results.sees_future)
         yield caution(
-            f"As published, {leakage}. That is leakage, so those scores are no forecast's."
+            f"As published, {leakage}. That is leakage: no forecast in service could score so."
         )
     else:
         yield tag("p", "This study has no leakage: nothing in it sees the future.")

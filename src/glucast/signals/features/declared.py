@@ -51,4 +51,4 @@ def _look_aheads(settings: InputSettings) -> Iterator[tuple[str, str, str | None
         if table[name].sees_future and not field.startswith("training_only"):
             yield field, f"'{name}' sees the future", table[name].causal_form
     if settings.target == "smoothed":
-        yield "target", "forecasts are scored against a smoothed series", "raw"
+        yield "target", "the target is a smoothed series and not the readings", "raw"
