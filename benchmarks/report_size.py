@@ -14,11 +14,10 @@ from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-import pandas as pd
-
 from benchmarks.measure import GLUCAST, Targets, measure
 from benchmarks.report_browser import browser_page
 from glucast.files import read_json, write_json
+from glucast.inference.forecast_file import ForecastFile, save_forecasts
 from glucast.signals.timeline import load_timelines, save_timelines
 from glucast.workspace.layout import Workspace
 
@@ -33,7 +32,8 @@ def copied(source: Workspace, target: Workspace, copies: int) -> None:
     shutil.copytree(source.root / "fingerprints", target.root / "fingerprints")
     for name in ("params.yaml", "dvc.yaml"):
         shutil.copy(source.root / name, target.root)
-    timelines = load_timelines(source.timelines)
+    timelines = list(load_timelines(source.timelines))
+    patients = [timeline.patient for timeline in timelines]
     save_timelines(
         target.timelines, (replace(t, patient=t.patient + s) for t in timelines for s in suffixes)
     )
@@ -48,10 +48,9 @@ def copied(source: Workspace, target: Workspace, copies: int) -> None:
         for holder in (scores, scores["model"]):
             holder["patients"] = repeated(holder["patients"])
         write_json(target.scores(model), scores)
-        table = pd.read_parquet(source.forecasts(model)).astype({"patient": str})
-        target.forecasts(model).parent.mkdir(exist_ok=True)
-        tables = (table.assign(patient=table["patient"] + suffix) for suffix in suffixes)
-        pd.concat(tables, ignore_index=True).to_parquet(target.forecasts(model))
+        stored = ForecastFile(source.forecasts(model))
+        copies_of_rows = ((p + s, stored.columns_of(p)) for p in patients for s in suffixes)
+        save_forecasts(target.forecasts(model), copies_of_rows, sees_future=())
 
 
 def seconds_until_usable(report: Path) -> float:
