@@ -32,7 +32,10 @@ def settings_of(text):
             "models.lstm.training.epoch: no such setting. Did",
         ),
         ("models: {ridge: {inputs: {context: [carb]}}}", "inputs.context: no signal 'carb'. Did"),
-        ("models: {ridge: {inputs: {target: smoothed}}}", "models.ridge.inputs.target: forecasts"),
+        (
+            "models: {ridge: {inputs: {target: smoothed}}}",
+            "models.ridge.inputs.target: the target is a smoothed series",
+        ),
         ("split: {random: true}", "split.random: a random split sees the future"),
         ("gate: {model: lstm}", "gate.model: 'lstm' is not in pipeline.models"),
         ("seed: 1\nsplit: [", "params.yaml, line 2: "),
