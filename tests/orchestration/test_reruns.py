@@ -7,10 +7,11 @@ from pathlib import Path
 import pytest
 
 import glucast
-from glucast.files import read_json
+from glucast.files import read_json, write_text
 from glucast.workspace.git import git
+from glucast.workspace.wiring import WIRING, template_files
 from tests.runs import lock_entries, ran
-from tests.workspaces import change, reproduce
+from tests.workspaces import call, change, reproduce
 
 RIDGE = {f"{stage}@ridge" for stage in ("features", "train", "personalize", "forecast", "evaluate")}
 
@@ -58,6 +59,24 @@ def test_a_models_setting_runs_that_model_and_taking_it_back_trains_nothing(tiny
 
 def test_a_models_source_runs_that_model(tiny_workspace, package):
     edit(package / "models/baselines/ridge.py", "penalty = alpha *", "penalty = 100 * alpha *")
+    assert ran(reproduce(tiny_workspace)) == {*RIDGE, "report"}
+
+
+def test_a_source_edited_once_it_is_loaded_leaves_nothing_in_the_cache(
+    tiny_workspace, package, prefect_env
+):
+    for name, text in template_files(*WIRING).items():  # as the wheel holds them
+        write_text(package / "template" / name, text)
+    source, edited = package / "models/baselines/ridge.py", package.parent / "edited"
+    shutil.copy(source, edited)
+    edit(edited, "penalty = alpha *", "penalty = 100 * alpha *")
+    loaded = "session.accept_settings()"
+    editing = f"{loaded}; import os; os.replace({str(edited)!r}, {str(source)!r})"
+    edit(tiny_workspace.root / "flows/retrain.py", loaded, editing)
+
+    change(tiny_workspace, {"models.ridge.alpha": 31})
+    refused = call(tiny_workspace, "glucast", "run", status=1, env=prefect_env)
+    assert "ridge.py was edited during the run" in refused.stderr
     assert ran(reproduce(tiny_workspace)) == {*RIDGE, "report"}
 
 

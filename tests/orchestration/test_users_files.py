@@ -3,16 +3,15 @@
 import os
 import subprocess
 import time
-from contextlib import chdir
 
 import pytest
 
 from glucast.files import write_text
-from glucast.orchestration.session import open_session
+from glucast.orchestration import flows
 from glucast.workspace import git as git_module
 from glucast.workspace.git import GitError, commit, git, identity
 from glucast.workspace.results import commit_results
-from tests.runs import lock_entries, ran
+from tests.runs import lock_entries, ran, said_to_run
 from tests.workspaces import change, reproduce
 
 
@@ -36,12 +35,18 @@ def test_a_users_files_among_the_outputs_are_kept(tiny_workspace, capsys, cli):
     assert str(rescued["models/ridge/notes.txt"]) in capsys.readouterr().out
 
 
-def test_an_edit_to_the_settings_while_a_run_starts_is_kept(tiny_workspace):
-    with chdir(tiny_workspace.root), open_session({"compute.jobs": 3}) as session:
-        change(tiny_workspace, {"seed": 7})
-        session.accept_settings()
-    for settings in (session.settings, tiny_workspace.settings()):
-        assert (settings.seed, settings.compute.jobs) == (7, 3)
+def test_an_edit_to_the_settings_while_a_run_starts_is_kept(tiny_workspace, flow_cli, monkeypatch):
+    prefect_api = flows.prefect_api
+
+    def as_prefect_starts(workspace):
+        change(workspace, {"report.unit": "mmol/L"})
+        return prefect_api(workspace)
+
+    monkeypatch.setattr(flows, "prefect_api", as_prefect_starts)
+    said = flow_cli(tiny_workspace, "run", "--set", "compute.jobs=3").stdout
+    settings = tiny_workspace.settings()
+    assert (settings.report.unit, settings.compute.jobs) == ("mmol/L", 3)
+    assert said_to_run(said) == {"report"}
 
 
 def test_an_edited_stage_script_is_honoured(tiny_workspace):
@@ -87,6 +92,14 @@ def lock(tmp_path, monkeypatch):
     git(tmp_path, "init")
     (tmp_path / "file").touch()
     return tmp_path / ".git/index.lock"
+
+
+def test_a_promotion_leaves_an_editors_git_lock_alone(tiny_workspace, cli, monkeypatch):
+    monkeypatch.setattr(git_module, "_LOCK_WAIT_S", 0.3)
+    lock = tiny_workspace.root / ".git/index.lock"
+    with lock.open("w"):
+        assert "index.lock" in cli(tiny_workspace, "promote", status=2).stderr
+        assert lock.exists()
 
 
 def test_another_programs_git_lock_is_left_alone(lock, tmp_path):
