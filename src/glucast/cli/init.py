@@ -34,10 +34,10 @@ def init(
     workflow = os.path.relpath(repository / workflow_file(inside), root)
     workspace = create_workspace(folder, data, {workflow: workflow_text(inside)})
     count = sum(path.is_file() for path in workspace.raw.rglob("*"))
-    source = (
-        f"{count} file{'' if count == 1 else 's'} in data/raw" if count else "a simulated cohort"
-    )
-    print(f"Made a workspace in {workspace.root}, with {source}.")
+    files = f"{count or 'no'} file{'' if count == 1 else 's'}"
+    print(f"Made a workspace in {workspace.root}, with {files} in data/raw.")
+    if not count:
+        print("It trains on a simulated cohort, until you bring data with `glucast add PATH`.")
     if inside:
         print(f"It is a part of the git repository at {repository}.")
     for line in found:
