@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -115,6 +116,18 @@ def test_the_trace_draws_every_part_and_moves_by_keyboard_and_pointer(workspace,
     expect(trace).to_contain_text("2024-03-02 07:")
     page.get_by_role("button", name="All", exact=True).press("Enter")
     expect(trace).to_contain_text("2024-03-01 22:00 onward")
+
+
+def test_a_record_before_1970_has_the_same_time_axis(tmp_path, visit):
+    recent = wave("recent")
+    start = recent.timeline.start - np.timedelta64(64 * 365 + 16, "D")  # 1 March 1960
+    early = replace(recent, timeline=replace(recent.timeline, patient="early", start=start))
+    page, labels = visit(reported(tmp_path, [recent, early])), {}
+    for patient in ("recent", "early"):
+        choose_patient(page, patient)
+        labels[patient] = page.locator("#trace text").all_text_contents()
+    assert {"Mar 2", "12:00"} <= set(labels["recent"])
+    assert labels["early"] == [text.replace("2024", "1960") for text in labels["recent"]]
 
 
 def test_names_stay_text(workspace, visit):

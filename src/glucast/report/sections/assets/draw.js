@@ -43,7 +43,9 @@ function glucoseScale(trace, heightPx) {
 function timeTicks(trace, view, x, widthPx, bottomPx) {
   const hours = view.span / SLOTS_PER_HOUR;
   const stepMin = 60 * (TICK_STEPS_HOURS.find((step) => (step / hours) * widthPx >= 64) ?? hours);
-  const ticks = slotsWhere(trace, view, (slot) => trace.wallMin(slot) % stepMin < data.slotMin);
+  // De-identified records can lie before 1970, where `%` is negative.
+  const pastStepMin = (slot) => ((trace.wallMin(slot) % stepMin) + stepMin) % stepMin;
+  const ticks = slotsWhere(trace, view, (slot) => pastStepMin(slot) < data.slotMin);
   const inside = ticks.filter((slot) => slot >= view.start && slot <= view.start + view.span);
   return [
     path("grid", inside.map((slot) => `M${x(slot)} ${TOP_PX}V${bottomPx}`)),
