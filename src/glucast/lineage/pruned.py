@@ -7,7 +7,6 @@ from glucast.files import check_version, read_json, write_json
 from glucast.workspace.layout import Workspace
 
 FORMAT_VERSION = 1
-PATH = "data/pruned.json"
 # What lies between a version's raw data and its model. `verify --rebuild` makes it again.
 INTERMEDIATE = ("data/records", "data/validated", "data/timelines", "data/population/")
 
@@ -21,7 +20,7 @@ class Pruned:
 
     @classmethod
     def load(cls, workspace: Workspace) -> Self:
-        path = workspace.root / PATH
+        path = workspace.pruned
         if not path.is_file():
             return cls()
         stored = read_json(path)
@@ -29,7 +28,7 @@ class Pruned:
         return cls(stored["commits"], stored["is_finished"])
 
     def save(self, workspace: Workspace) -> None:
-        write_json(workspace.root / PATH, {"format_version": FORMAT_VERSION, **asdict(self)})
+        write_json(workspace.pruned, {"format_version": FORMAT_VERSION, **asdict(self)})
 
     def covers(self, commit: str | None, output: str) -> bool:
         extent = self.commits.get(commit or "")

@@ -89,6 +89,10 @@ class Workspace:
         return self.root / "data/served"
 
     @property
+    def pruned(self) -> Path:
+        return self.root / "data/pruned.json"
+
+    @property
     def rescued(self) -> Path:
         """Where a user's file goes that stood in the way of a stage's output."""
         return self.root / "data/rescued"
