@@ -101,7 +101,8 @@ def conduct(runner: StudyRunner) -> Iterator[TableOrPlot]:
         note="As published, each patient has three days without their nights, and windows are "
         "dealt to the three parts at random, so a test window's neighbours are in training. The "
         "causal column is on whole records in time order. The two test on different hours: "
-        "compare each with its own persistence. A box holds one value for each patient and seed.",
+        "compare each with its own persistence. A box holds one value for each patient and seed, "
+        "and the number beside it is their median.",
     )
     curves, plain = done[WITH_CURVES], done[WITHOUT_CURVES]
     claims = {
