@@ -95,4 +95,5 @@ def _stored_claim(claim: Claim) -> dict[str, Any]:
 
 
 def _rounded(values: Mapping[str, Any]) -> dict[str, Any]:
-    return {key: float(f"{v:.5g}") if isinstance(v, float) else v for key, v in values.items()}
+    """With digits to spare, so that the terminal's second rounding agrees with the page."""
+    return {key: float(f"{v:.8g}") if isinstance(v, float) else v for key, v in values.items()}
