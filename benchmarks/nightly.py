@@ -86,12 +86,13 @@ class Nights:
         self.glucast("schedule", "--once")
 
     def median_seconds(self) -> float:
-        seconds = []
+        costs = []
         for days in reversed(range(NIGHTS)):
             self.growing.hold_back(days)
-            seconds.append(self.glucast("schedule", "--once").seconds)
-        print(f"{self.label}, s:", *(f"{each:.1f}" for each in seconds), flush=True)
-        return median(seconds)
+            costs.append(self.glucast("schedule", "--once"))
+        shown = (f"{cost.seconds:.1f} s and {cost.peak_gb:.2f} GB" for cost in costs)
+        print(f"{self.label}:", ", ".join(shown), flush=True)
+        return median(cost.seconds for cost in costs)
 
 
 def compare(targets: Targets, base: Nights, other: Nights, limit: float) -> None:
@@ -126,21 +127,32 @@ def cohorts(scratch: Path, targets: Targets) -> None:
     compare(targets, few, many, 2)
 
 
-def storage(scratch: Path, targets: Targets, azt1d: str) -> None:
+def megabytes_of_a_night(workspace: Path, source: Path | None = None) -> float:
     """With the default split, so that every night trains the population model again."""
-    workspace = new_workspace(scratch / "study", azt1d_copy(Path(azt1d), scratch / "data"))
     set_params(workspace, {"pipeline.models": ["ensemble"]})
-    exports, cache, sizes = exports_in(workspace), workspace / ".dvc/cache", []
+    exports, sizes = exports_in(workspace), []
     for days in (1, 0):
         for export in exports:
             export.hold_back(days)
-        measure(GLUCAST, "schedule", "--once", cwd=workspace)
-        sizes.append(megabytes_in(cache))
+        measure(GLUCAST, "schedule", "--once", cwd=workspace, source=source)
+        sizes.append(megabytes_in(workspace / ".dvc/cache"))
     # `init` has cached the whole raw files, so all that the second night adds is outputs.
-    targets.at_most("MB that a night adds beyond its raw files", sizes[1] - sizes[0], 20)
+    return sizes[1] - sizes[0]
 
+
+def storage(scratch: Path, targets: Targets, azt1d: str) -> None:
+    data, source = azt1d_copy(Path(azt1d), scratch / "data"), checkout(scratch / "source")
+    then_mb = megabytes_of_a_night(new_workspace(scratch / "then", data, source), source)
+    print(f"A night of release 0.1 adds {then_mb:.0f} MB", flush=True)
+    workspace = new_workspace(scratch / "now", data)
+    targets.at_most(
+        "MB that a night adds beyond its raw files", megabytes_of_a_night(workspace), 20
+    )
+
+    cache = workspace / ".dvc/cache"
+    before_mb = megabytes_in(cache)
     measure(GLUCAST, "prune", "--keep", 1, "--yes", cwd=workspace)
-    print(f"Pruning took the cache from {sizes[1]:.0f} to {megabytes_in(cache):.0f} MB")
+    print(f"Pruning took the cache from {before_mb:.0f} to {megabytes_in(cache):.0f} MB")
     for version in ("v1", "v2"):
         measure(GLUCAST, "verify", version, cwd=workspace)  # which ends the benchmark if it fails
         print(f"{version} verifies")
