@@ -104,6 +104,7 @@ def test_a_joiner_withdraws(tiny_workspace, flow_cli, tmp_path):
     assert "withdrawn" in flow_cli(workspace, "lineage", "--patient", "bob").stdout
     meanwhile = flow_cli(workspace, "forecast", "data/raw/ann", "--patient", "ann", "--json")
     assert json.loads(meanwhile.stdout)["version"] == "pretrained"
+    assert "since the workspace's model is withdrawn" in meanwhile.stderr
 
     # A machine that starts from git and the remote has the others' data, and keeps them out too.
     git(tmp_path, "clone", "--quiet", str(workspace.root), "clone")

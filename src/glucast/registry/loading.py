@@ -112,6 +112,8 @@ def _in_service(workspace: Workspace) -> ModelSource:
         return _version(registry, registry.promoted)
     name = workspace.settings().deployed_model
     if not _is_fitted(workspace, name):
+        if any(map(registry.is_withdrawn, registry.versions)):  # `forget` removed the fit
+            return shipped("the workspace's model is withdrawn")
         return shipped("this workspace has fitted no model yet")
     try:
         fit = _latest_fit(workspace, registry, name, ", since nothing is promoted yet")
