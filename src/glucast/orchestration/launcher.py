@@ -17,6 +17,9 @@ from glucast.orchestration.forkserver import Job, SettingsCheck
 from glucast.workspace.dvc import environment
 from glucast.workspace.layout import Workspace
 
+# Every job is held to one thread. Otherwise each fork would start more, which spin while idle.
+_ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+
 
 class Launcher:
     """Safe to use from several threads. A fork server that died is replaced."""
@@ -57,7 +60,7 @@ class _Server:
             self._process = subprocess.Popen(
                 [sys.executable, "-P", "-m", Job.__module__, str(far_end.fileno())],
                 cwd=workspace.root,
-                env=environment(),
+                env=environment() | _ONE_THREAD,
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,

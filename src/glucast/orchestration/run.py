@@ -143,6 +143,8 @@ class Run:
     def _shared_modules(self, name: str) -> list[str]:
         """What a stage imports that others do too. One that runs once keeps its own to itself."""
         stage, _, model = name.partition("@")
+        if stage == "validate":  # Great Expectations imports it, and so does Lightning
+            return [*_PARQUET, "scipy.stats"]
         if stage not in MODEL_STAGES:
             return [*_PARQUET]
         trains = stage in FITTING and model in self._session.models.on_lightning
