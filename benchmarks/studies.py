@@ -1,7 +1,7 @@
 """Each study at its quick size, and the audit, on the data that docs/studies.md reports on.
 
 Usage: python -m benchmarks.studies DATA, where DATA holds azt1d/, t1d_uom/, shanghai_t1dm/ and
-d1namo/. It takes over an hour of CPU time.
+d1namo/. It takes about an hour of CPU time.
 """
 
 import shutil
