@@ -37,8 +37,8 @@ NO_EFFECT = {
         # Reading the whole of params.yaml. A section counts for the code that imports it.
         *("base.settings.file", "base.settings.schema", "base.settings.compute"),
         # Where files are, and how git and DVC keep them
-        *("workspace", "workspace.layout", "workspace.caches", "workspace.raw"),
-        *("workspace.git", "workspace.store", "workspace.dvc", "workspace.dvc_api"),
+        *("workspace", "workspace.layout", "workspace.caches", "workspace.raw", "workspace.git"),
+        *("workspace.store", "workspace.dvc", "workspace.dvc_api", "workspace.lockfile"),
     )
 }
 # Later stages build again what `features` has hashed. So a change to a signal's code reaches them

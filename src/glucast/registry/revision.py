@@ -15,6 +15,7 @@ from glucast.errors import DataError, SettingsError
 from glucast.registry.tags import Registry, Version
 from glucast.workspace.git import GitError, git, git_bytes
 from glucast.workspace.layout import ERASED, FINGERPRINTS, METRICS, RAW, Workspace
+from glucast.workspace.lockfile import parse_lock
 from glucast.workspace.store import FOLDER_SUFFIX, Store, Unavailable
 
 if TYPE_CHECKING:
@@ -70,9 +71,9 @@ class Revision:
         content = self.tracked(path)
         if not content:
             return {}
-        label = self.label(path)
+        label, read_yaml = self.label(path), parse_lock if path == "dvc.lock" else parse_yaml
         try:
-            value = json.loads(content) if path.endswith(".json") else parse_yaml(content, label)
+            value = json.loads(content) if path.endswith(".json") else read_yaml(content, label)
         except SettingsError as error:
             raise DataError(str(error)) from None
         except ValueError as error:

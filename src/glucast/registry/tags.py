@@ -22,12 +22,12 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, Final
 
-from glucast.base.settings.file import parse_yaml
 from glucast.errors import GlucastError
 from glucast.registry.git_tags import NewTag, append_tags, read_tags
 from glucast.registry.git_tags import Tag as Tag
 from glucast.workspace.git import git, git_bytes, succeeds
 from glucast.workspace.layout import RAW, VALIDATION
+from glucast.workspace.lockfile import parse_lock
 from glucast.workspace.repository import ARTIFACT, tag_prefix
 from glucast.workspace.store import Store, Unavailable
 
@@ -346,7 +346,7 @@ def is_version_name(name: str) -> bool:
 def _was_simulated(root: Path, commit: str) -> bool:
     """Say whether a run used the simulator: by its `validation.json`, or else its raw files."""
     lock = git_bytes(root, "cat-file", "blob", f"{commit}:./dvc.lock")
-    stages = parse_yaml(lock, f"{commit[:7]}:dvc.lock")["stages"]
+    stages = parse_lock(lock, f"{commit[:7]}:dvc.lock")["stages"]
     files = {
         entry["path"]: entry for entry in (*stages["ingest"]["deps"], *stages["validate"]["outs"])
     }

@@ -15,9 +15,7 @@ import sqlite3
 import threading
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import chdir, closing, contextmanager, nullcontext, suppress
-from copy import deepcopy
 from dataclasses import dataclass
-from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -36,18 +34,25 @@ from dvc_data.hashfile.db import get_index, get_odb
 from dvc_data.hashfile.tree import Tree
 
 from glucast.base.files import write_text
+from glucast.base.settings.file import parse_yaml
+from glucast.errors import SettingsError
 from glucast.workspace.dvc import Command, DvcError
 from glucast.workspace.layout import RAW, RAW_POINTER, Workspace
+from glucast.workspace.lockfile import parse_lock
 from glucast.workspace.trash import open_trash
 
 OBJECTS = "files/md5"  # below the top of a cache or a remote
 
-_parse_yaml = lru_cache(maxsize=16)(_yaml.parse_yaml)
+_dvcs_parse_yaml = _yaml.parse_yaml
 
 
 def _parse_yaml_once(text: str, path: str, typ: str = "safe") -> Any:
     """Parse each text once. DVC would parse `params.yaml` five times for each stage."""
-    return deepcopy(_parse_yaml(text, path, typ))
+    parse = parse_lock if str(path).endswith("dvc.lock") else parse_yaml
+    if typ == "safe":
+        with suppress(SettingsError):  # DVC has its own words for it
+            return parse(text, path) or {}
+    return _dvcs_parse_yaml(text, path, typ)
 
 
 _yaml.parse_yaml = strictyaml.parse_yaml = _parse_yaml_once
@@ -243,13 +248,16 @@ def pull_outputs(workspace: Workspace) -> None:
     """Fetch the outputs that `dvc.lock` records, and check out those that are not there at all."""
     with _open_repo(workspace) as repo:
         stages = repo.stage.collect("dvc.yaml")
-        outs = [out for stage in stages for out in stage.outs if out.use_cache and out.hash_info]
-        wanted = [out for out in outs if not out.exists or out.changed_cache()]
+        outs = [out for stage in stages for out in stage.outs if out.use_cache]
+        absent = [out.fs_path for out in outs if out.hash_info and not out.exists]
+        # DVC loads the pipeline again for each target, so one target stands for all where it can.
         with suppress(DvcException):  # the run makes whatever the remote lacks
-            if wanted:
-                repo.fetch([out.fs_path for out in wanted])
-            if absent := [out.fs_path for out in wanted if not out.exists]:
-                repo.checkout(absent, allow_missing=True)
+            if absent or any(out.hash_info and out.changed_cache() for out in outs):
+                repo.fetch("dvc.yaml")
+            if absent:
+                repo.checkout(
+                    "dvc.yaml" if len(absent) == len(outs) else absent, allow_missing=True
+                )
 
 
 def remotes(workspace: Workspace) -> list[Remote]:

@@ -36,7 +36,7 @@ def workspace_root(start: Path) -> Path | None:
     return next((f for f in folders if (f / PARAMS).is_file() and (f / "dvc.yaml").is_file()), None)
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=64)
 def _parsed(content: bytes) -> Any:
     """Parse each text once, since YAML is slow and a command reads the same file many times."""
     return YAML(typ="safe").load(content)

@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from glucast.base.settings.file import parse_yaml
 from glucast.errors import SettingsError
 from glucast.operations.consent.plan import Plan, Unreachable
 from glucast.workspace.dvc_api import (
@@ -21,6 +20,7 @@ from glucast.workspace.dvc_api import (
 )
 from glucast.workspace.git import git, git_bytes
 from glucast.workspace.layout import ERASED, FINGERPRINTS, METRICS, RAW, RAW_POINTER, Workspace
+from glucast.workspace.lockfile import parse_lock
 from glucast.workspace.remote import has_lost_its_data
 from glucast.workspace.store import FOLDER_SUFFIX
 
@@ -162,7 +162,7 @@ def recorded_runs(workspace: Workspace, stores: Stores) -> Runs:
     now = [(p.relative_to(workspace.root).as_posix(), p.read_bytes()) for p in paths if p.is_file()]
     for name, content in {*now, *every_version(workspace.root, *patterns)}:
         with suppress(SettingsError, AttributeError, KeyError, TypeError):  # as with conflict marks
-            document = parse_yaml(content)
+            document = parse_lock(content, name)
             runs.stages += map(StageRun.of, document.get("stages", {}).values())
             for out in document.get("outs", ()):
                 is_raw = posixpath.join(posixpath.dirname(name), out["path"]) == RAW
@@ -170,7 +170,7 @@ def recorded_runs(workspace: Workspace, stores: Stores) -> Runs:
     local = set(stores.cache.runs) if stores.cache.is_private else set()
     for name, content in stores.run_entries.items():
         with suppress(SettingsError, AttributeError, KeyError, TypeError):  # cut off by a kill
-            runs.in_run_cache[name] = StageRun.of(parse_yaml(content), name in local)
+            runs.in_run_cache[name] = StageRun.of(parse_lock(content, name), name in local)
     runs.stages += runs.in_run_cache.values()
     for stage in runs.stages:
         if stage.is_local and RAW in stage.inputs:

@@ -22,6 +22,7 @@ from glucast.operations.consent.plan import Plan
 from glucast.registry.tags import Registry
 from glucast.workspace.git import commit, git
 from glucast.workspace.layout import ERASED, PROMOTED, RAW_POINTER, Workspace
+from glucast.workspace.lockfile import parse_lock
 from glucast.workspace.store import FOLDER_SUFFIX, Store, listing_bytes
 
 BY_PATIENT = (("nightly", "sites"), ("data", "timezones"))  # the blocks that are keyed by id
@@ -45,7 +46,7 @@ def plan_params(plan: Plan, workspace: Workspace, mentions: Mentions) -> None:
 def plan_locks(plan: Plan, workspace: Workspace, objects: Objects, mentions: Mentions) -> None:
     """Plan to take out of the locks each stage whose files go, or `dvc pull` would fail on it."""
     for path in _locks(workspace):
-        stages = (parse_yaml(path.read_bytes(), str(path)) or {}).get("stages", {})
+        stages = (parse_lock(path.read_bytes(), str(path)) or {}).get("stages", {})
         names = [name for name, entry in stages.items() if objects.is_affected(StageRun.of(entry))]
         if names:
             text = f"From {path.relative_to(workspace.root)}: {counted(len(names), 'stage')}"
