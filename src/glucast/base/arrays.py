@@ -61,3 +61,29 @@ def under(prefix: str, arrays: Mapping[str, Array]) -> dict[str, Array]:
     """Take out the arrays that `nested` put under `prefix`."""
     start = f"{prefix}."
     return {name.removeprefix(start): a for name, a in arrays.items() if name.startswith(start)}
+
+
+class GrowingColumns:
+    """Arrays that are joined as their pieces come. `np.concatenate` would hold them twice."""
+
+    def __init__(self) -> None:
+        self._contents: list[bytearray] = []
+        self._lengths: list[int] = []
+        self._last: tuple[Array, ...] = ()
+
+    def append(self, *pieces: Array) -> None:
+        """Add rows to each column, of the type and width that it has."""
+        if not self._last:
+            self._contents, self._lengths = [bytearray() for _ in pieces], [0] * len(pieces)
+        for column, piece in enumerate(pieces):
+            self._contents[column] += piece.tobytes()
+            self._lengths[column] += len(piece)
+        self._last = pieces
+
+    def columns(self) -> list[Array]:
+        return [
+            np.frombuffer(content, piece.dtype).reshape(length, *piece.shape[1:])
+            for content, length, piece in zip(
+                self._contents, self._lengths, self._last, strict=True
+            )
+        ]

@@ -8,7 +8,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from glucast.base.arrays import Array
+from glucast.base.arrays import Array, GrowingColumns
+from glucast.base.memory import release_freed_memory
 from glucast.data.signals.inputs import Inputs
 from glucast.data.signals.timeline import Part
 from glucast.forecasting.models.streaming import Shard
@@ -43,12 +44,13 @@ class Examples:
         """Take up the next shard in place of this one, if there is more than one."""
         if self.shard.parts > 1:
             del self.windows, self.context, self.change  # or two shards would be in memory
+            release_freed_memory()
             self.shard = self.shard.following()
             self._read()
 
     def _read(self) -> None:
         cohort, patients, part, steps, ahead = self._source
-        columns, offset = [], 0
+        table, offset = GrowingColumns(), 0
         for place, (inputs, patient) in enumerate(zip(cohort, patients, strict=True)):
             origins = self.shard.among(inputs.timeline.origins(part), place)
             changes = inputs.changes(origins, np.arange(1, ahead + 1))
@@ -57,9 +59,9 @@ class Examples:
             history = inputs.padded_history(steps, training=part is Part.TRAINING)
             rows, starts = _rows_of_windows(history, origins, steps)
             who = np.full(len(origins), patient)
-            columns.append((rows, starts + offset, who, changes[useful], inputs.context[origins]))
+            table.append(rows, starts + offset, who, changes[useful], inputs.context[origins])
             offset += len(rows)
-        joined = (torch.from_numpy(np.concatenate(parts)) for parts in zip(*columns, strict=True))
+        joined = map(torch.from_numpy, table.columns())
         series, self.starts, self.patient, self.change, self.context = joined
         self.windows = series.unfold(0, steps, 1).transpose(1, 2)  # a view
         window_filter = inputs.window_filter  # the same for everyone

@@ -1,8 +1,6 @@
 """Training a network with Lightning."""
 
-import ctypes
 import logging
-import platform
 import warnings
 from collections.abc import Callable
 from contextlib import nullcontext
@@ -17,6 +15,7 @@ from pytorch_lightning import Callback, LightningModule, Trainer
 from pytorch_lightning.callbacks import EarlyStopping
 from torch import Tensor
 
+from glucast.base.memory import keep_freed_memory
 from glucast.base.progress import progress
 from glucast.base.settings.base import refusal
 from glucast.base.settings.training import TrainingSettings
@@ -33,7 +32,6 @@ for chatty in ("pytorch_lightning", "lightning_fabric"):
 MONITOR = "validation_loss"
 LEAST_BATCHES = 32  # in an epoch
 WARM_UP_SHARE = 0.15
-M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # from malloc.h
 
 
 class NetworkModule(LightningModule):
@@ -157,7 +155,7 @@ def train(
     if checks and is_rmse_wanted():
         callbacks.append(RecordRmse(curve, network, checks))
 
-    _keep_freed_memory()
+    keep_freed_memory()
     device = device_for(machine)
     with (
         nullcontext() if device.accelerator == "cuda" else cuda_hidden(),
@@ -174,14 +172,6 @@ def train(
     network.cpu().eval().zero_grad()
     if not all(weights.isfinite().all() for weights in network.parameters()):
         raise TrainingDiverged("Training diverged. Lower this model's training.learning_rate.")
-
-
-def _keep_freed_memory() -> None:
-    """Stop glibc from handing each step's memory back, which slows a wide LSTM by a fifth."""
-    if platform.libc_ver()[0] == "glibc":
-        libc = ctypes.CDLL(None)
-        libc.mallopt(M_MMAP_THRESHOLD, 32 * 2**20)  # the most that glibc allows
-        libc.mallopt(M_TRIM_THRESHOLD, 64 * 2**20)
 
 
 def _trainer(device: Device, precision: str, epochs: int, callbacks: list[Callback]) -> Trainer:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from glucast.base.arrays import Array
+from glucast.base.arrays import Array, GrowingColumns
 from glucast.data.signals.inputs import Inputs
 from glucast.data.signals.timeline import Part
 from glucast.forecasting.models.streaming import everyone_in
@@ -30,18 +30,18 @@ def sample_rows(
     everyone = everyone_in(cohort)
     share = limit / max(sum(len(inputs.timeline.origins(part)) for inputs in everyone), limit)
     generator = np.random.default_rng(seed)
-    rows, changes = [], []
+    table = GrowingColumns()
     for inputs in everyone:
         candidates = inputs.timeline.origins(part)
         count = int(np.ceil(share * len(candidates)))
         chosen = np.sort(generator.choice(candidates, count, replace=False))
         if len(chosen):
             windows = inputs.windows(chosen, steps, training=part is Part.TRAINING)
-            rows.append(to_rows(windows, inputs.context[chosen]))
-            changes.append(inputs.changes(chosen, steps_ahead))
-    if not rows:
-        return np.empty((0, 0)), np.empty((0, len(steps_ahead)))
-    return np.concatenate(rows), np.concatenate(changes)
+            table.append(
+                to_rows(windows, inputs.context[chosen]), inputs.changes(chosen, steps_ahead)
+            )
+    rows, changes = table.columns() or (np.empty((0, 0)), np.empty((0, len(steps_ahead))))
+    return rows, changes
 
 
 def scale_of(variance: Array) -> Array:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from glucast.base.arrays import Array
+from glucast.base.memory import release_freed_memory
 from glucast.base.progress import counted
 from glucast.data.signals.inputs import Inputs
 from glucast.data.signals.timeline import Part
@@ -74,6 +75,7 @@ def _fit_member(
     training_set: Sequence[Inputs], machine: Machine, member: Forecaster[Any]
 ) -> tuple[dict[str, Array], list[StoredCurve]]:
     """Fit a member and return plain arrays, since torch would send a network by shared memory."""
+    release_freed_memory()  # of the member before
     with recording_curves() as curves:
         member.fit(training_set, machine)
     return weights_of(member), [curve.stored() for curve in curves]
