@@ -9,10 +9,13 @@ NO_PYTHON := No Python of 3.11 or newer with venv was found. Install one, or nam
 KEEP_USUAL_TORCH = $(filter-out Linux,$(shell uname))$(shell command -v nvidia-smi)$(PIP_FIND_LINKS)$(PIP_NO_INDEX)
 TORCH_INDEX ?= $(if $(KEEP_USUAL_TORCH),,https://download.pytorch.org/whl/cpu)
 
+# Where Python is told to write no bytecode, each process would compile the source again.
+unexport PYTHONDONTWRITEBYTECODE
+
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install -qq --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: run install check test pytest compiled lint site
+.PHONY: run install check test pytest lint site
 
 run: .venv/installed | .git
 	@$(BIN)/glucast run
@@ -20,20 +23,16 @@ run: .venv/installed | .git
 install: .venv/installed
 
 # mypy uses one core, so the lint runs beside the tests.
-check: compiled
+check: .venv/installed-dev
 	@$(MAKE) --no-print-directory --jobs 2 lint pytest MARKS="not slow" PROCESSES=2
 
-test: compiled
+test: .venv/installed-dev
 	@$(MAKE) --no-print-directory --jobs 2 pytest lint site
 
 # Slow tests also wait, for servers and clocks, so it takes three processes to keep two cores busy.
 PROCESSES := 3
 pytest: .venv/installed-dev
 	$(BIN)/pytest --numprocesses $(PROCESSES) --dist loadfile --no-loadscope-reorder -m "$(MARKS)"
-
-# Where Python is told to write no bytecode, each process of a test would compile it again.
-compiled: .venv/installed-dev
-	@$(BIN)/python -m compileall -q src
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

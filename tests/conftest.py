@@ -70,6 +70,12 @@ def pytest_collection_modifyitems(items):
     gc.freeze()
 
 
+def pytest_runtest_teardown():
+    # DVC leaves a file here for each folder that it hashes, and each look-up walks them all.
+    if memory := sys.modules.get("fsspec.implementations.memory"):
+        memory.MemoryFileSystem.store.clear()
+
+
 def pytest_sessionfinish():
     gc.freeze()  # or pytest's last collections would walk all of torch, Prefect and the rest
 

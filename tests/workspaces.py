@@ -2,11 +2,9 @@
 
 import io
 import os
-import shutil
 import signal
 import subprocess
 import sys
-import tarfile
 from contextlib import chdir, redirect_stderr, redirect_stdout
 from pathlib import Path
 from unittest.mock import patch
@@ -49,13 +47,16 @@ def finished_workspace(folder, changes=None):
 
 def stored_workspace(release, folder):
     """Unpack the workspace that a release made: "v1" is release 0.1, and "v2" is 0.2."""
-    with tarfile.open(Path(__file__).parent / "stored" / release / "workspace.tar.xz") as archive:
-        archive.extractall(folder, filter="data")
+    archive = Path(__file__).parent / "stored" / release / "workspace.tar.xz"
+    folder.mkdir(parents=True, exist_ok=True)
+    subprocess.run(["tar", "-xf", archive, "--no-same-owner"], cwd=folder, check=True)
     return Workspace((folder / "workspace").resolve())
 
 
 def copy_of(workspace, folder):
-    return Workspace(shutil.copytree(workspace.root, folder, symlinks=True).resolve())
+    folder.mkdir(parents=True)
+    subprocess.run(["cp", "-a", f"{workspace.root}/.", folder], check=True)  # quicker than shutil
+    return Workspace(folder.resolve())
 
 
 def change(workspace, changes):

@@ -37,7 +37,8 @@ def _sensor_intervals(gaps: Array) -> Array:
     # A median is slow, and is one slot wherever most of the gaps are.
     slower = np.convolve(padded > 1, np.ones(width), "valid") > NEARBY_GAPS
     intervals = np.ones(len(gaps))
-    intervals[slower] = np.median(sliding_window_view(padded, width)[slower], axis=1)
+    if slower.any():
+        intervals[slower] = np.median(sliding_window_view(padded, width)[slower], axis=1)
     return intervals
 
 

@@ -44,7 +44,6 @@ class Examples:
         """Take up the next shard in place of this one, if there is more than one."""
         if self.shard.parts > 1:
             del self.windows, self.context, self.change  # or two shards would be in memory
-            release_freed_memory()
             self.shard = self.shard.following()
             self._read()
 
@@ -66,6 +65,8 @@ class Examples:
         self.windows = series.unfold(0, steps, 1).transpose(1, 2)  # a view
         window_filter = inputs.window_filter  # the same for everyone
         self.window_filter = None if window_filter is None else torch.tensor(window_filter)
+        if self.shard.parts > 1:
+            release_freed_memory()
 
     def __len__(self) -> int:
         return len(self.starts)

@@ -108,6 +108,8 @@ def _are_copies(reports: pd.DataFrame) -> Array:
     whether one recorder reports them or several do.
     """
     is_copy = np.zeros(len(reports), bool)
+    if reports["value"].is_unique:
+        return is_copy
     alike = reports.groupby(["signal", "value", "is_rate", "rate_lasts_min"]).ngroup()
     times = reports["at_s"].groupby(alike)
     is_close = (times.diff() <= OTHER_RECORDER_S) | (times.diff(-1) >= -OTHER_RECORDER_S)

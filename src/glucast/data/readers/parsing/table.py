@@ -24,6 +24,8 @@ Column: TypeAlias = int | str | None
 TOLERATED_SHARE = 0.2
 TOLERATED_CELLS = 2
 
+_compiled = lru_cache(maxsize=4096)(re.compile)  # the formats have more patterns than `re` keeps
+
 
 @lru_cache(maxsize=4096)
 def key(name: str) -> str:
@@ -32,7 +34,8 @@ def key(name: str) -> str:
 
 
 def position(names: Sequence[str], pattern: str) -> int | None:
-    return next((i for i, name in enumerate(names) if re.fullmatch(pattern, key(name))), None)
+    fits = _compiled(pattern).fullmatch
+    return next((i for i, name in enumerate(names) if fits(key(name))), None)
 
 
 def _is_empty(cells: pd.Series) -> bool:
