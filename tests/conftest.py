@@ -20,6 +20,10 @@ os.environ.update(QUIET, PREFECT_PROFILES_PATH=str(Path(tempfile.mkdtemp(), "pro
 for name in ("PREFECT_API_URL", "PREFECT_PROFILE", "GLUCAST_NOTIFY_URL"):
     os.environ.pop(name, None)
 
+# Tests compare fits to the last bit and imitate cards, so only those that ask see a real one.
+os.environ.setdefault("REAL_CUDA_DEVICES", os.environ.get("CUDA_VISIBLE_DEVICES", "0"))
+os.environ["CUDA_VISIBLE_DEVICES"] = ""
+
 # Idle threads of the numeric libraries sleep, where they would spin on another worker's core.
 os.environ.update(OPENBLAS_THREAD_TIMEOUT="4", OMP_WAIT_POLICY="passive")
 

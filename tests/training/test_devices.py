@@ -28,6 +28,7 @@ from glucast.forecasting.models.base import Machine
 from glucast.forecasting.models.composite import members_of
 from glucast.forecasting.models.devices import Device, device_for
 from glucast.forecasting.training.workers import Workers
+from glucast.judging import contract
 from glucast.research.studies.jobs import ExperimentJob, ExperimentRunner
 from tests.cohorts import small_cohort
 from tests.experiments import experiment, small_settings
@@ -102,9 +103,13 @@ def test_the_cpu_trains_in_32_bits_whatever_is_asked_and_says_so(on_plain_cpu, p
     assert f"Note: compute.precision: {precision} is for GPUs" in capsys.readouterr().err
 
 
-def test_the_imitated_driver_does_break_lightning_and_adamw(old_driver):
+def test_the_imitated_driver_does_break_lightning(old_driver):
     with pytest.raises(RuntimeError, match="too old"), isolate_rng():
         pass
+
+
+@pytest.mark.skipif(torch.__version__ < "2.13", reason="AdamW in torch 2.11 starts no CUDA")
+def test_the_imitated_driver_does_break_adamw(old_driver):
     with pytest.raises(RuntimeError, match="too old"):
         torch.optim.AdamW([torch.zeros(1)]).step()
 
@@ -137,6 +142,12 @@ def test_with_no_card_auto_is_silent_and_a_gpu_is_refused(monkeypatch, starts, c
         with pytest.raises(SettingsError, match=f"finds no '{accelerator}' device"):
             device_for(Machine(accelerator))
     assert not capsys.readouterr().err
+    assert not starts.exists()
+
+
+@pytest.mark.slow
+def test_the_contract_fits_on_the_cpu_where_a_fit_repeats_itself(two_cards, starts):
+    contract.fit("mlp", SHORT)
     assert not starts.exists()
 
 

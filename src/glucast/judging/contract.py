@@ -14,6 +14,7 @@ from glucast.base.extensions.finding import PLUGINS, Plugin, PluginKind, find_pl
 from glucast.base.extensions.loading import build, load
 from glucast.base.files import write_bytes, write_json
 from glucast.base.settings.base import PARAMS, merged, parse
+from glucast.base.settings.compute import ON_CPU
 from glucast.base.settings.schema import Settings
 from glucast.base.settings.simulator import SimulatorSettings
 from glucast.data.readers.folder import read_path
@@ -121,7 +122,7 @@ def fit(
     small = forecaster_class(architecture_of(name, block or {})).test_settings
     settings = parse(Settings, {"models": {name: merged(small, block or {})}, **sections})
     patients, training_set = timelines_of(records or _cohort(), settings.split, settings.seed)
-    return run_experiment(check_model(settings, name), patients, training_set, Workers())
+    return run_experiment(check_model(settings, name), patients, training_set, Workers(ON_CPU))
 
 
 def rmse_at_30_min(result: Experiment) -> float:

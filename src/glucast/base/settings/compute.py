@@ -28,3 +28,6 @@ class ComputeSettings(Section):
     scheduler: str | None = None
     """Address of a Dask scheduler for the fits, such as tcp://127.0.0.1:8786."""
     logger: LoggerSettings = LoggerSettings()
+
+
+ON_CPU = ComputeSettings(accelerator="cpu")  # where a fit repeats itself to the last bit

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from glucast.base.progress import counted, quietly
-from glucast.base.settings.compute import ComputeSettings
+from glucast.base.settings.compute import ON_CPU
 from glucast.base.settings.schema import Settings
 from glucast.data.record import Record
 from glucast.data.signals.cohort import Cohort, fills_all_parts, timelines_of
@@ -21,8 +21,6 @@ from glucast.judging.leakage.fits import Cohorts, audit_fit
 from glucast.judging.leakage.futures import Future, futures_of, scrambled, scrambled_after
 from glucast.judging.leakage.readers import audit_readers
 from glucast.judging.leakage.verdict import LeakageResult
-
-ON_CPU = ComputeSettings(accelerator="cpu")  # where a fit repeats itself to the last bit
 
 
 @dataclass(frozen=True)
