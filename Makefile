@@ -15,7 +15,7 @@ unexport PYTHONDONTWRITEBYTECODE
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install -qq --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: run install check test pytest lint site
+.PHONY: run install check test quick-half quick-rest pytest lint site
 
 run: .venv/installed | .git
 	@$(BIN)/glucast run
@@ -24,15 +24,24 @@ install: .venv/installed
 
 # mypy uses one core, so the lint runs beside the tests.
 check: .venv/installed-dev
-	@$(MAKE) --no-print-directory --jobs 2 lint pytest MARKS="not slow" PROCESSES=2
+	@$(MAKE) --no-print-directory --jobs 3 lint quick-half quick-rest
 
 test: .venv/installed-dev
 	@$(MAKE) --no-print-directory --jobs 2 pytest lint site
 
+# Each of xdist's processes would import every test, and so torch. This half needs none.
+QUICK := $(BIN)/pytest --quiet -m "not slow"
+HALF := tests/readers tests/registry tests/signals tests/simulator
+quick-half: .venv/installed-dev
+	$(QUICK) $(HALF)
+
+quick-rest: .venv/installed-dev
+	$(QUICK) $(addprefix --ignore=,$(HALF))
+
 # Slow tests also wait, for servers and clocks, so it takes three processes to keep two cores busy.
 PROCESSES := 3
 pytest: .venv/installed-dev
-	$(BIN)/pytest --numprocesses $(PROCESSES) --dist loadfile --no-loadscope-reorder -m "$(MARKS)"
+	$(BIN)/pytest --numprocesses $(PROCESSES) --dist loadfile --no-loadscope-reorder
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

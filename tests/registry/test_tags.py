@@ -14,15 +14,20 @@ from glucast.workspace.layout import Workspace
 from glucast.workspace.store import Store, md5_of
 
 
+@pytest.fixture(scope="module")
+def original(tmp_path_factory):
+    return tmp_path_factory.mktemp("tags")
+
+
 @pytest.fixture
-def registry(tmp_path, quick_clock):
-    """Three versions, none decided on."""
-    git(tmp_path, "init", "--quiet")
-    registry = Registry(tmp_path)
-    for model in ("ridge", "lstm_gru", "ensemble"):
-        git(tmp_path, "commit", "--allow-empty", "--message", model)
-        registry.register("HEAD", model, md5=model, sha256=f"sha of {model}")
-    return registry
+def registry(original, tmp_path, quick_clock):
+    """Three versions, none decided on. The first test makes them, and each gets a copy."""
+    if not (original / ".git").exists():
+        git(original, "init", "--quiet", "--template=")
+        for model in ("ridge", "lstm_gru", "ensemble"):
+            git(original, "commit", "--allow-empty", "--message", model)
+            Registry(original).register("HEAD", model, md5=model, sha256=f"sha of {model}")
+    return Registry(shutil.copytree(original, tmp_path, dirs_exist_ok=True))
 
 
 def gto_stages(registry):

@@ -94,6 +94,9 @@ def loopback_server(home: Path, log: Path, with_scheduler: bool = False) -> Iter
         defaults = {
             "PREFECT_API_BLOCKS_REGISTER_ON_START": "false",
             "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": address,  # no other web page may call it
+            # Tasks' states are stored each second, and at the end. One by one costs twice the time.
+            "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "200",
+            "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "1",
             "PREFECT_SERVER_UI_API_URL": "/api",
             "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
             "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home / "ui"),

@@ -78,7 +78,7 @@ class Pipeline:
         self._repo, self._discard = repo, discard
         self._turn = threading.Lock()
         self._tried: set[str] = set()
-        self._stages = {stage.name: stage for stage in repo.stage.collect("dvc.yaml")}
+        self._stages = {stage.name: stage for stage in _stages_of(repo)}
         self._file = next(iter(self._stages.values())).dvcfile
         self._locked = dict(self._file.lockfile_contents.get("stages", {}))
         names = {stage: name for name, stage in self._stages.items()}
@@ -247,8 +247,7 @@ def files_seen(workspace: Workspace, files: Mapping[str, str]) -> set[str]:
 def pull_outputs(workspace: Workspace) -> None:
     """Fetch the outputs that `dvc.lock` records, and check out those that are not there at all."""
     with _open_repo(workspace) as repo:
-        stages = repo.stage.collect("dvc.yaml")
-        outs = [out for stage in stages for out in stage.outs if out.use_cache]
+        outs = [out for stage in _stages_of(repo) for out in stage.outs if out.use_cache]
         absent = [out.fs_path for out in outs if out.hash_info and not out.exists]
         # DVC loads the pipeline again for each target, so one target stands for all where it can.
         with suppress(DvcException):  # the run makes whatever the remote lacks
@@ -389,6 +388,12 @@ def _open_repo(workspace: Workspace, *, locked: bool = True) -> Iterator[Repo]:
         if locked:
             _clear_dead_claims(workspace.root / ".dvc/tmp/rwlock")
         yield repo
+
+
+def _stages_of(repo: Repo) -> list[Any]:
+    """List the stages of the workspace's own `dvc.yaml`, from the index that DVC loads anyway."""
+    path = Path(repo.root_dir, "dvc.yaml")
+    return [stage for stage in repo.index.stages if Path(stage.path) == path]
 
 
 def _folder_hash(files: dict[str, str]) -> str:

@@ -77,10 +77,12 @@ def merge_texts(yours: str, base: str, new: str) -> tuple[str, bool]:
 
 def identity(root: Path) -> dict[str, str]:
     """Give variables that fill in whatever git does not know about its user."""
+    listed = _run(root, ("config", "--null", "--get-regexp", r"^user\."), {}).stdout
+    known = dict(entry.partition(b"\n")[::2] for entry in listed.split(b"\0"))
     return {
         variable: os.environ.get(variable) or fallback
         for key, fallback in FALLBACK_IDENTITY.items()
-        if not _run(root, ("config", f"user.{key}"), {}).stdout.strip()
+        if not known.get(f"user.{key}".encode(), b"").strip()
         for variable in (f"GIT_AUTHOR_{key.upper()}", f"GIT_COMMITTER_{key.upper()}")
     }
 
