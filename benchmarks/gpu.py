@@ -34,8 +34,7 @@ from glucast.forecasting.training.experiment import run_experiment
 from glucast.forecasting.training.workers import Workers
 from glucast.research.studies.jobs import mean_rmse_mg_dl, validation_scores
 
-# The GPU's RMSE may exceed the worse CPU seed's by this share. It is a choice, to catch a broken
-# fit: no GPU has been measured.
+# The GPU's RMSE may exceed the worse CPU seed's by this share. It is there to catch a broken fit.
 TOLERANCE = 0.05
 VARIANTS = {
     "dilated_lstm": {"type": "dilated_rnn", "cell": "lstm"},
