@@ -2,10 +2,12 @@
 
 import os
 import shutil
+import sqlite3
 import subprocess
 import sys
 import venv
 import zipfile
+from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -62,6 +64,9 @@ def test_init_and_run_from_the_wheel(tmp_path):
     )
 
     assert done.stderr == ""
+    with closing(sqlite3.connect(study / ".glucast/prefect/prefect.db")) as history:
+        states = dict(history.execute("SELECT name, state_type FROM task_run"))
+    assert set(states.values()) == {states["report"]} == {"COMPLETED"}  # also the last batch
     metrics = read_json(study / "reports/metrics.json")
     assert set(metrics) == {"ridge", "example_model"}
     assert all(50 < model["30min"]["near"] <= 100 for model in metrics.values())

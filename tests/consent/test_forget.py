@@ -26,6 +26,7 @@ from glucast.workspace.withdrawn_files import consent_alerts
 from tests.cohorts import small_cohort, write_csv
 from tests.consent.traces import hashes_under, traces
 from tests.nightscout_server import NightscoutServer
+from tests.runs import eventually
 from tests.workspaces import DAYS, call, change, extend, reproduce, use_remote
 
 JOINER = "quinn"
@@ -174,6 +175,7 @@ def test_a_workspace_of_the_release(released, flow_cli, prefect_env, tmp_path_fa
         (workspace.raw / "eve/more.csv").write_text("cut off")
         assert "eve/more.csv" in flow_cli(workspace, "schedule", "--once", status=1).stderr
         assert "eve/more.csv" in last_night(workspace).error
+        eventually(lambda: "Stage validate failed" in prefect_texts(api, "task_runs"))
         for kind in ("flow_runs", "task_runs", "logs"):  # a stage's message never gets there
             assert "eve/more.csv" not in prefect_texts(api, kind)
         assert "Stage validate failed" in prefect_texts(api, "flow_runs")

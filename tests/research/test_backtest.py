@@ -44,7 +44,9 @@ def hashes(result, name):
     return [fold.sources[name].sha256 for fold in result.folds]
 
 
-def test_nothing_from_a_window_or_after_it_reaches_its_fit():
+def test_nothing_from_a_window_or_after_it_reaches_its_fit(monkeypatch):
+    # Measuring each fit's response to doses would take most of this test's time.
+    monkeypatch.setattr("glucast.judging.evaluation.run.model_response", lambda *_: None)
     records, models = small_cohort(2, 4), {"ensemble": TINY}
     before = glucast.backtest(records, models, windows=2)
     tested = before.folds[0].options["tested"]

@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_equal
 
+from glucast.base.arrays import GrowingColumns
 from glucast.base.parallel.jobs import JobRunner
 from glucast.base.settings.compute import ComputeSettings
 from glucast.base.settings.schema import Settings
@@ -50,6 +51,16 @@ def test_the_sample_is_never_empty_nor_over_its_limit(lengths, days):
     kept = slots_to_keep(slots, days, seed=0)
     assert min(sum(lengths), (days - 1) * DAY) <= sum(kept.values()) <= days * DAY
     assert all(0 < count <= slots[patient] for patient, count in kept.items())
+
+
+@given(st.lists(st.integers(0, 5), min_size=1), st.integers(0, 3))
+def test_growing_columns_equal_joined_ones_also_with_no_rows_or_no_width(lengths, width):
+    chance, table = np.random.default_rng(0), GrowingColumns()
+    pieces = [(np.arange(n), chance.random((width, n), np.float32).T) for n in lengths]
+    for piece in pieces:
+        table.append(*piece)
+    for column, parts in zip(table.columns(), zip(*pieces, strict=True), strict=True):
+        np.testing.assert_array_equal(column, np.concatenate(parts), strict=True)
 
 
 def test_a_stretch_spans_both_parts_and_learns_from_no_window_that_it_cut():

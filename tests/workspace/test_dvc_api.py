@@ -1,6 +1,7 @@
 """What `dvc_api` relies on in DVC's internals, each against DVC's own command line or files."""
 
 import json
+import shutil
 import subprocess
 
 import pytest
@@ -98,6 +99,22 @@ def test_the_cache_is_where_dvc_says(workspace, tmp_path, monkeypatch, level, fo
     store = Store(workspace.root, use_remote=False)
     assert store.checked(file_hash(workspace.raw / "lines.txt"), "lines").read_text() == "new"
     assert not store.is_private
+
+
+@pytest.mark.parametrize("gone", [["count.txt", "copy.txt"], ["copy.txt"]])
+def test_a_pull_brings_what_is_absent_and_leaves_what_is_there(workspace, tmp_path, gone):
+    bring_up_to_date(workspace)
+    use_remote(workspace, tmp_path / "remote")
+    dvc_api.push(workspace, [])
+    pushed = (workspace.root / "count.txt").read_text()
+    shutil.rmtree(workspace.root / ".dvc/cache")
+    for name in ("count.txt", "copy.txt"):
+        (workspace.root / name).unlink()
+        if name not in gone:
+            (workspace.root / name).write_text("mine")
+    dvc_api.pull_outputs(workspace)
+    assert (workspace.root / "copy.txt").read_text() == pushed
+    assert (workspace.root / "count.txt").read_text() == (pushed if "count.txt" in gone else "mine")
 
 
 def test_a_folders_hash_and_the_caches_layout_through_a_remote(workspace, tmp_path):

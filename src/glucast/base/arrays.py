@@ -67,23 +67,22 @@ class GrowingColumns:
     """Arrays that are joined as their pieces come. `np.concatenate` would hold them twice."""
 
     def __init__(self) -> None:
+        self._first: tuple[Array, ...] = ()
         self._contents: list[bytearray] = []
         self._lengths: list[int] = []
-        self._last: tuple[Array, ...] = ()
 
     def append(self, *pieces: Array) -> None:
-        """Add rows to each column, of the type and width that it has."""
-        if not self._last:
+        """Add rows to each column. Its first piece sets its type and its width."""
+        if not self._first:
+            self._first = pieces
             self._contents, self._lengths = [bytearray() for _ in pieces], [0] * len(pieces)
-        for column, piece in enumerate(pieces):
-            self._contents[column] += piece.tobytes()
+        for column, (piece, first) in enumerate(zip(pieces, self._first, strict=True)):
+            self._contents[column] += piece.astype(first.dtype, copy=False).tobytes()
             self._lengths[column] += len(piece)
-        self._last = pieces
 
     def columns(self) -> list[Array]:
+        each = zip(self._first, self._contents, self._lengths, strict=True)
         return [
-            np.frombuffer(content, piece.dtype).reshape(length, *piece.shape[1:])
-            for content, length, piece in zip(
-                self._contents, self._lengths, self._last, strict=True
-            )
+            np.frombuffer(content, first.dtype).reshape(length, *first.shape[1:])
+            for first, content, length in each
         ]

@@ -28,6 +28,12 @@ QUIET = {
     "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",
     "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
 }
+# Storing each task's state at once doubles a server's work. A scheduler's server still does so,
+# or a name could be stored just after `forget` had erased the others.
+_IN_BATCHES = {
+    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "200",
+    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "1",
+}
 
 
 @contextmanager
@@ -94,12 +100,10 @@ def loopback_server(home: Path, log: Path, with_scheduler: bool = False) -> Iter
         defaults = {
             "PREFECT_API_BLOCKS_REGISTER_ON_START": "false",
             "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": address,  # no other web page may call it
-            # Tasks' states are stored each second, and at the end. One by one costs twice the time.
-            "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "200",
-            "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "1",
             "PREFECT_SERVER_UI_API_URL": "/api",
             "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
             "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home / "ui"),
+            **({} if with_scheduler else _IN_BATCHES),
         }
         words = [str(listening.fileno()), "scheduler" if with_scheduler else "run"]
         server = subprocess.Popen(

@@ -125,6 +125,8 @@ def test_damaged_bytes_give_a_record_or_a_reason(tmp_path, case):
 @pytest.mark.parametrize("case", NEW_CASES)
 def test_the_audit_cuts_the_files_and_catches_a_reader_that_is_early(tmp_path, monkeypatch, case):
     write(tmp_path / "p", files_of(case))
+    # The audit's own made-up files have tests elsewhere, and must not stand in for these.
+    monkeypatch.setattr("glucast.judging.leakage.readers._made_up_leaks", list)
 
     def audited():
         return audit_readers(tmp_path, read_path(tmp_path, SETTINGS).records, SETTINGS)
