@@ -43,8 +43,6 @@ gc.set_threshold(100_000)  # as the command has it
 settings.register_profile("quick", derandomize=True, max_examples=25, deadline=None, database=None)
 settings.load_profile("quick")
 
-_tls_context = cache(ssl.create_default_context)
-
 SLOW_FIXTURES = {"tiny_original", "prefect_env", "shared", "released"}
 # Each file goes to one process, and these go first, so that all processes end together.
 LONGEST_FIRST = (
@@ -128,6 +126,13 @@ def own_dvc_databases(tmp_path_factory):
 
 
 @pytest.fixture(scope="session", autouse=True)
+def one_tls_context():
+    """Each of many HTTP clients would read all the root certificates again."""
+    with patch.object(ssl, "create_default_context", cache(ssl.create_default_context)):
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
 def warm_stages():
     from tests.launchers import launcher_for
 
@@ -176,8 +181,6 @@ def flow_cli(prefect_env, monkeypatch):
         with patch.object(sys, "path", path), patch.dict(os.environ, env):
             return run_in_process(place, *words, status=status)
 
-    # Each of a flow's many clients would read all the root certificates again.
-    monkeypatch.setattr(ssl, "create_default_context", _tls_context)
     for name, value in prefect_env.items():
         monkeypatch.setenv(name, value)
     with temporary_settings({PREFECT_API_URL: prefect_env["PREFECT_API_URL"]}):

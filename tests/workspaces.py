@@ -25,6 +25,7 @@ BIN = Path(sys.executable).parent
 PATIENTS = ("ann", "bob", "eve")
 DAYS = 6
 MODELS = ("persistence", "ridge")
+ONE_MODEL = {"pipeline.models": ["ridge"]}  # which is quicker, where every stage runs again
 HUNG_AFTER_S = 900
 
 

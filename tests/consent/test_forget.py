@@ -27,10 +27,9 @@ from tests.cohorts import small_cohort, write_csv
 from tests.consent.traces import hashes_under, traces
 from tests.nightscout_server import NightscoutServer
 from tests.runs import eventually
-from tests.workspaces import DAYS, call, change, extend, reproduce, use_remote
+from tests.workspaces import DAYS, ONE_MODEL, call, change, extend, reproduce, use_remote
 
 JOINER = "quinn"
-ONE_MODEL = {"pipeline.models": ["ridge"]}  # which is quicker
 PAGE = 200  # the most items that Prefect gives at once
 EMPTY_LIST = hashlib.md5(b"[]").hexdigest()  # of data/raw, as `glucast init` tracked it
 # Each content of data/in_service.json, and the remote's identity, which is an empty file

@@ -20,7 +20,7 @@ from glucast.workspace.layout import VALIDATION, Workspace
 from tests.cohorts import small_cohort, write_csv
 from tests.receivers import receiver
 from tests.runs import ran
-from tests.workspaces import DAYS, change, extend, reproduce
+from tests.workspaces import DAYS, ONE_MODEL, change, extend, reproduce
 
 NIGHT = ("schedule", "--once", "--json")
 START, DAY = pd.Timestamp("2025-01-01"), pd.Timedelta(days=1)
@@ -183,6 +183,7 @@ def used(workspace):
 
 def test_a_copy_that_comes_later_is_set_aside_and_forget_names_it(released, flow_cli):
     workspace = released  # whose pipeline files know nothing of this
+    change(workspace, ONE_MODEL)
     shutil.copytree(workspace.raw / "bob", workspace.raw / "a")  # which a tie would prefer
     status = json.loads(flow_cli(workspace, *NIGHT).stdout)
     assert attention(status)["a"] == "patient_set_aside"

@@ -15,7 +15,7 @@ from glucast.workspace.results import commit_results
 from glucast.workspace.workflow import workflow_text
 from tests.receivers import receiver
 from tests.runs import ask_prefect
-from tests.workspaces import BIN, HUNG_AFTER_S, call, change
+from tests.workspaces import BIN, HUNG_AFTER_S, ONE_MODEL, call, change
 
 ROOT = Path(__file__).parents[2]
 EXAMPLES = ROOT / "examples/deploy"
@@ -46,7 +46,7 @@ def in_container(folder, *command, **variables):
 def origin(tiny_workspace, tmp_path):
     """A bare repository of a workspace that has run, and has no version yet."""
     workspace, origin = tiny_workspace, tmp_path / "origin.git"
-    change(workspace, {"nightly.git_remote": "origin"})
+    change(workspace, ONE_MODEL | {"nightly.git_remote": "origin"})
     (workspace.raw / "nobodys.csv").write_text("")  # which needs attention
     call(workspace, "dvc", "remote", "add", "--default", "store", tmp_path / "store")
     call(workspace, "dvc", "add", "data/raw")

@@ -21,7 +21,17 @@ from glucast.workspace.store import Store
 from tests.cohorts import small_cohort, write_csv
 from tests.receivers import receiver
 from tests.runs import ask_prefect, eventually, fault, processes_in, said_to_run
-from tests.workspaces import DAYS, PATIENTS, call, change, copy_of, extend, start, use_remote
+from tests.workspaces import (
+    DAYS,
+    ONE_MODEL,
+    PATIENTS,
+    call,
+    change,
+    copy_of,
+    extend,
+    start,
+    use_remote,
+)
 
 NIGHT = ("schedule", "--once")
 ZONE = "Asia/Kolkata"  # whose minutes are not those of UTC
@@ -116,6 +126,7 @@ def test_one_persons_trouble_stops_nobody_and_is_told_without_their_name(
     tiny_workspace, flow_cli, prefect_env, told
 ):
     workspace = tiny_workspace
+    change(workspace, ONE_MODEL)
     for patient in ("ann", "bob"):
         extend(workspace, patient, DAYS + 4)  # so eve falls four days behind
     (workspace.raw / "ann/Ann_Example_SN123.csv").write_text("")
@@ -240,7 +251,7 @@ def test_a_killed_night_shows_as_killed_and_the_next_one_tells(
     tiny_workspace, flow_cli, prefect_env, told, tmp_path
 ):
     workspace = tiny_workspace
-    change(workspace, {"seed": 1})
+    change(workspace, ONE_MODEL | {"seed": 1})
     env = prefect_env | fault("prepare", "kill-run", tmp_path / "tries")
     call(workspace, "glucast", *NIGHT, status=-signal.SIGKILL, env=env)
     killed = status_of(flow_cli, workspace, 1)

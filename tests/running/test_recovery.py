@@ -15,7 +15,18 @@ from glucast.registry.loading import find_model
 from glucast.workspace.git import git
 from glucast.workspace.layout import Workspace
 from tests.runs import eventually, fault, lock_entries, processes_in, ran, said_to_run
-from tests.workspaces import BIN, DAYS, PATIENTS, call, change, copy_of, extend, reproduce, start
+from tests.workspaces import (
+    BIN,
+    DAYS,
+    ONE_MODEL,
+    PATIENTS,
+    call,
+    change,
+    copy_of,
+    extend,
+    reproduce,
+    start,
+)
 
 EACH_STAGE = (
     *("fingerprint", "ingest", "validate", "prepare"),
@@ -35,7 +46,7 @@ def night(tiny_original, tmp_path_factory):
     folder = tmp_path_factory.mktemp("night")
     before = copy_of(tiny_original, folder / "before")
     assert review_candidate(before).outcome == "promoted"
-    change(before, {"pipeline.models": ["ridge"]})  # which is quicker
+    change(before, ONE_MODEL)
     extend(before, "ann", DAYS + 1)
     after = copy_of(before, folder / "after")
     reproduce(after)

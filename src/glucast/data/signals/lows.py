@@ -113,7 +113,7 @@ def judge_warnings(warned: Array, starts: Array, first_slot: int | Array) -> War
     For records laid end to end, `first_slot` has a value for each of `starts`.
     """
     counted = starts[starts >= first_slot + LOOK_AHEAD_SLOTS]
-    earliest = np.r_[warned, np.inf][np.searchsorted(warned, counted - LOOK_AHEAD_SLOTS)]
+    earliest = np.append(warned, np.inf)[np.searchsorted(warned, counted - LOOK_AHEAD_SLOTS)]
     lead = counted - earliest
     return WarningCounts(
         events=len(counted),
