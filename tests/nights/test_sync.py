@@ -132,6 +132,8 @@ def test_the_loser_of_two_nights_starts_again_with_its_exports(team, flow_cli):
 
 def test_a_rollback_is_not_lost_to_a_night_or_doubled_by_another(team, flow_cli):
     runner, first, second = team.clone(), team.clone(), team.clone()
+    # Under one name and within one second, both would make the very same tags, and not race.
+    git(second.root, "config", "user.name", "Another machine")
     with held_back(team) as publish_it:
         flow_cli(first, "rollback")
     unmoved = shutil.copytree(team.origin, team.folder / "unmoved.git")
