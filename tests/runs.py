@@ -7,7 +7,7 @@ from pathlib import Path
 import httpx
 import psutil
 
-from glucast.base.settings.file import parse_yaml
+from glucast.workspace.lockfile import parse_lock
 
 
 def ran(outcomes):
@@ -19,7 +19,7 @@ def said_to_run(output):
 
 
 def lock_entries(workspace):
-    return parse_yaml((workspace.root / "dvc.lock").read_text())["stages"]
+    return parse_lock((workspace.root / "dvc.lock").read_text(), "dvc.lock")["stages"]
 
 
 def ask_prefect(env, path, **query):

@@ -9,7 +9,7 @@ import pytest
 from glucast.base.files import write_text
 from glucast.base.settings.file import parse_yaml
 from glucast.workspace import dvc_api
-from glucast.workspace.dvc import dvc
+from glucast.workspace.dvc import DvcError, dvc
 from glucast.workspace.git import git
 from glucast.workspace.layout import Workspace
 from glucast.workspace.store import Store, file_hash, folder_md5
@@ -79,6 +79,18 @@ def test_dvc_agrees_with_what_was_run_restored_and_locked(workspace):
         assert pipeline.dropped_outputs() == {
             "copy": [dvc_api.StageOutput(copy, file_hash(copy), True)]
         }
+
+
+def test_a_file_that_dvc_refuses_is_refused_each_time_also_after_a_good_one(workspace):
+    def read(text):
+        (workspace.root / "dvc.yaml").write_text(text)
+        with dvc_api.read_pipeline(workspace) as pipeline:
+            return list(pipeline.needs)
+
+    for _ in range(2):
+        assert read(PIPELINE) == ["count", "copy"]
+        with pytest.raises(DvcError, match="validation failed"):
+            read(PIPELINE.replace("deps:", "depends:"))
 
 
 def test_repro_gives_the_status_of_the_stage_that_failed(workspace):

@@ -9,13 +9,12 @@ from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any, Self
 
 from glucast.base.settings.base import parse, suggestion
-from glucast.base.settings.file import parse_yaml
 from glucast.base.settings.schema import Settings
 from glucast.errors import DataError, SettingsError
 from glucast.registry.tags import Registry, Version
 from glucast.workspace.git import GitError, git, git_bytes
 from glucast.workspace.layout import ERASED, FINGERPRINTS, METRICS, RAW, Workspace
-from glucast.workspace.lockfile import parse_lock
+from glucast.workspace.lockfile import parser_for
 from glucast.workspace.store import FOLDER_SUFFIX, Store, Unavailable
 
 if TYPE_CHECKING:
@@ -71,7 +70,7 @@ class Revision:
         content = self.tracked(path)
         if not content:
             return {}
-        label, read_yaml = self.label(path), parse_lock if path == "dvc.lock" else parse_yaml
+        label, read_yaml = self.label(path), parser_for(path)
         try:
             value = json.loads(content) if path.endswith(".json") else read_yaml(content, label)
         except SettingsError as error:

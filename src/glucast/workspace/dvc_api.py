@@ -13,6 +13,7 @@ import json
 import logging
 import sqlite3
 import threading
+from collections import deque
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import chdir, closing, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
@@ -34,28 +35,38 @@ from dvc_data.hashfile.db import get_index, get_odb
 from dvc_data.hashfile.tree import Tree
 
 from glucast.base.files import write_text
-from glucast.base.settings.file import parse_yaml
 from glucast.errors import SettingsError
 from glucast.workspace.dvc import Command, DvcError
 from glucast.workspace.layout import RAW, RAW_POINTER, Workspace
-from glucast.workspace.lockfile import parse_lock
+from glucast.workspace.lockfile import parser_for
 from glucast.workspace.trash import open_trash
 
 OBJECTS = "files/md5"  # below the top of a cache or a remote
 
-_dvcs_parse_yaml = _yaml.parse_yaml
+_dvcs_parse_yaml, _dvcs_validate = _yaml.parse_yaml, strictyaml.validate
+_found_valid: deque[tuple[Any, str]] = deque(maxlen=32)  # each a schema and a text
 
 
 def _parse_yaml_once(text: str, path: str, typ: str = "safe") -> Any:
     """Parse each text once. DVC would parse `params.yaml` five times for each stage."""
-    parse = parse_lock if str(path).endswith("dvc.lock") else parse_yaml
     if typ == "safe":
         with suppress(SettingsError):  # DVC has its own words for it
-            return parse(text, path) or {}
+            return parser_for(path)(text, path) or {}
     return _dvcs_parse_yaml(text, path, typ)
 
 
+def _validate_once(data: Any, schema: Any, text: str | None = None, **place: Any) -> Any:
+    """Check each file's text once. DVC would check `dvc.lock` again for each of its commands."""
+    if text is None:
+        return _dvcs_validate(data, schema, **place)
+    if not any(known is schema and seen == text for known, seen in tuple(_found_valid)):
+        _dvcs_validate(data, schema, text, **place)
+        _found_valid.append((schema, text))
+    return data  # which DVC uses as it was read, where it gives the text
+
+
 _yaml.parse_yaml = strictyaml.parse_yaml = _parse_yaml_once
+strictyaml.validate = _validate_once
 
 
 @dataclass(frozen=True)

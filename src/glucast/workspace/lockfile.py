@@ -4,8 +4,10 @@ DVC's own parser is pure Python. libyaml is several times faster, but takes `no`
 YAML 1.1 does. So it is given the rules of YAML 1.2, by which DVC writes the file.
 """
 
+from collections.abc import Callable
 from copy import deepcopy
 from functools import lru_cache
+from pathlib import PurePath
 from typing import Any
 
 import yaml
@@ -29,6 +31,11 @@ class _LockLoader(_Quickest):  # type: ignore[misc]
 for versions, tag, pattern, first_letters in implicit_resolvers:
     if (1, 2) in versions:
         _LockLoader.add_implicit_resolver(tag, pattern, first_letters)
+
+
+def parser_for(path: str) -> Callable[[str | bytes, str], Any]:
+    """Choose how to parse a YAML file. Only what DVC itself wrote is read in the quick way."""
+    return parse_lock if PurePath(path).name == "dvc.lock" else parse_yaml
 
 
 def parse_lock(text: str | bytes, source: str) -> Any:
