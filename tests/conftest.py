@@ -4,12 +4,12 @@ import shutil
 import ssl
 import sys
 import tempfile
+from contextlib import ExitStack
 from functools import cache
 from pathlib import Path
 from unittest.mock import patch
 
 import pytest
-from filelock import FileLock
 from hypothesis import settings
 
 from glucast.runs.prefect_api import QUIET
@@ -43,6 +43,7 @@ gc.set_threshold(100_000)  # as the command has it
 settings.register_profile("quick", derandomize=True, max_examples=25, deadline=None, database=None)
 settings.load_profile("quick")
 
+_COMMAND_SERVER = "TESTS_COMMAND_SERVER"
 SLOW_FIXTURES = {"tiny_original", "prefect_env", "shared", "released"}
 # Each file goes to one process, and these go first, so that all processes end together.
 LONGEST_FIRST = (
@@ -62,6 +63,16 @@ LONGEST_FIRST = (
     "registry/",
     "serving/",
 )
+
+
+def pytest_configure(config):
+    # One warm process serves all test processes, which inherit its address.
+    if "PYTEST_XDIST_WORKER" not in os.environ:
+        from tests.launchers import command_server
+
+        stack = ExitStack()
+        config.add_cleanup(stack.close)
+        os.environ[_COMMAND_SERVER] = stack.enter_context(command_server())
 
 
 def pytest_collection_modifyitems(items):
@@ -99,15 +110,20 @@ def shared():
 @pytest.fixture(scope="session")
 def tiny_original(tmp_path_factory):
     """A finished and committed workspace, made once for all test processes. Do not change it."""
-    from glucast.workspace.layout import Workspace
-    from tests.workspaces import finished_workspace
+    from tests.workspaces import finished_workspace, made_once
 
-    base = tmp_path_factory.getbasetemp()
-    folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "tiny"
-    with FileLock(folder.with_suffix(".lock")):
-        if not folder.exists():
-            finished_workspace(base / "unfinished").root.rename(folder)
-    return Workspace(folder)
+    return made_once(tmp_path_factory, "tiny", finished_workspace)
+
+
+@pytest.fixture(scope="session")
+def promoted_original(tiny_original, tmp_path_factory):
+    """The same, with its model in service as v1."""
+    from tests.workspaces import copy_of, made_once, run_in_process
+
+    def promoted(folder):
+        run_in_process(copy_of(tiny_original, folder), "promote")
+
+    return made_once(tmp_path_factory, "promoted", promoted)
 
 
 @pytest.fixture
@@ -116,6 +132,13 @@ def tiny_workspace(tiny_original, tmp_path):
     from tests.workspaces import copy_of
 
     return copy_of(tiny_original, tmp_path / "my study")
+
+
+@pytest.fixture
+def promoted_workspace(promoted_original, tmp_path):
+    from tests.workspaces import copy_of
+
+    return copy_of(promoted_original, tmp_path / "my study")
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -140,19 +163,11 @@ def warm_stages():
         yield
 
 
-@pytest.fixture(scope="session")
-def command_socket():
-    from tests.launchers import command_server
-
-    with command_server() as address:
-        yield address
-
-
 @pytest.fixture
-def warm_commands(command_socket, monkeypatch):
+def warm_commands(monkeypatch):
     """`dvc` and the stages that it starts skip their imports. Not for a test of how they start."""
     if sys.platform == "linux":  # elsewhere, system libraries do not survive a fork
-        monkeypatch.setenv(handover.ADDRESS, command_socket)
+        monkeypatch.setenv(handover.ADDRESS, os.environ[_COMMAND_SERVER])
 
 
 @pytest.fixture(scope="session")

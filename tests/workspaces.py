@@ -10,6 +10,7 @@ from pathlib import Path
 from unittest.mock import patch
 
 import pytest
+from filelock import FileLock
 
 from glucast.base.settings.edit import edited
 from glucast.cli.app import main
@@ -44,6 +45,17 @@ def finished_workspace(folder, changes=None):
     reproduce(workspace)
     commit_results(workspace, "Run the pipeline")
     return workspace
+
+
+def made_once(tmp_path_factory, name, make):
+    """Give the workspace that `make(folder)` makes, in whichever test process asks first."""
+    base = tmp_path_factory.getbasetemp()
+    folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / name
+    with FileLock(folder.with_suffix(".lock")):
+        if not folder.exists():
+            make(unfinished := tmp_path_factory.mktemp(name) / "unfinished")
+            unfinished.rename(folder)
+    return Workspace(folder)
 
 
 def stored_workspace(release, folder):

@@ -66,10 +66,9 @@ def stored(*folders):
 
 
 @pytest.mark.usefixtures("warm_commands")
-def test_a_joiner_withdraws(tiny_workspace, flow_cli, tmp_path):
-    workspace, remote = tiny_workspace, tmp_path / "remote"
+def test_a_joiner_withdraws(promoted_workspace, flow_cli, tmp_path):
+    workspace, remote = promoted_workspace, tmp_path / "remote"
     use_remote(workspace, remote)
-    review_candidate(workspace)
     push_results(workspace)
     without_them = stored(workspace.root / ".dvc/cache/files")
 
@@ -258,10 +257,11 @@ class Killed(BaseException):
     pass
 
 
-def test_it_can_be_run_again_after_kills_and_a_remote_that_was_away(tiny_workspace, cli, tmp_path):
-    workspace, remote = tiny_workspace, tmp_path / "remote"
+def test_it_can_be_run_again_after_kills_and_a_remote_that_was_away(
+    promoted_workspace, cli, tmp_path
+):
+    workspace, remote = promoted_workspace, tmp_path / "remote"
     use_remote(workspace, remote)
-    review_candidate(workspace)
     push_results(workspace)
     of_others = stored(workspace.raw / "ann", workspace.raw / "bob")
     remove = dvc_api.Storage.remove

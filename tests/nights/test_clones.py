@@ -11,7 +11,6 @@ import pytest
 from glucast.base.files import write_json
 from glucast.operations.nights.sources import add_sites_of_patients, update_patient
 from glucast.operations.serving.in_service import InService
-from glucast.registry.gate import review_candidate
 from glucast.registry.tags import Registry
 from glucast.runs.session import open_session
 from glucast.workspace import dvc_api
@@ -24,7 +23,16 @@ from glucast.workspace.template import create_workspace
 from glucast.workspace.withdrawals import Withdrawal, Withdrawals
 from tests.consent.traces import traces
 from tests.machines import NIGHT, Team, fitted_on, raw_names
-from tests.workspaces import DAYS, call, change, extend, reproduce, stored_workspace, use_remote
+from tests.workspaces import (
+    DAYS,
+    ONE_MODEL,
+    call,
+    change,
+    extend,
+    reproduce,
+    stored_workspace,
+    use_remote,
+)
 
 pytestmark = pytest.mark.slow
 
@@ -34,8 +42,7 @@ def workspace(request, tmp_path):
     """A workspace with a version in service. Those of the releases were never upgraded."""
     if request.param != "today":
         return stored_workspace(request.param, tmp_path)
-    review_candidate(workspace := request.getfixturevalue("tiny_workspace"))
-    return workspace
+    return request.getfixturevalue("promoted_workspace")
 
 
 @pytest.mark.usefixtures("warm_commands")
@@ -63,7 +70,7 @@ def test_a_withdrawal_outlasts_a_missing_remote_and_a_shallow_clone(workspace, f
 
     # A runner that has neither history, tags nor data gets two exports, one of them bob's.
     clone = team.clone()
-    change(clone, {"pipeline.models": ["ridge"], "gate.model": "ridge"})  # which is quicker
+    change(clone, ONE_MODEL | {"gate.model": "ridge"})
     for patient in ("ann", "bob"):
         extend(clone, patient, DAYS + 1)
     team.origin.rename(away)
@@ -77,10 +84,9 @@ def test_a_withdrawal_outlasts_a_missing_remote_and_a_shallow_clone(workspace, f
 
 
 def test_a_version_from_before_the_remote_is_pushed_and_is_judged_against(
-    tiny_workspace, flow_cli, tmp_path
+    promoted_workspace, flow_cli, tmp_path
 ):
-    workspace, team = tiny_workspace, Team(tmp_path)
-    review_candidate(workspace)
+    workspace, team = promoted_workspace, Team(tmp_path)
     team.join(workspace)
     reproduce(workspace, {"models.ridge": {"alpha": 1e12, "personal_alpha": 1e12}})
     commit_results(workspace, "A worse model")
@@ -106,11 +112,12 @@ def test_a_version_from_before_the_remote_is_pushed_and_is_judged_against(
     assert model.is_file()
 
 
-def test_a_server_in_a_clone_without_tags_fetches_the_promoted_version(tiny_workspace, tmp_path):
-    review_candidate(tiny_workspace)
+def test_a_server_in_a_clone_without_tags_fetches_the_promoted_version(
+    promoted_workspace, tmp_path
+):
     team = Team(tmp_path)
-    team.join(tiny_workspace)
-    team.push(tiny_workspace)
+    team.join(promoted_workspace)
+    team.push(promoted_workspace)
     with closing(InService(team.clone())) as in_service:
         assert in_service.current().model.version == "v1.0.0"
     cut_off = team.clone()
@@ -242,10 +249,9 @@ def test_a_site_is_known_by_the_id_and_not_by_its_folders_spelling(tiny_workspac
     assert sites() == {}
 
 
-def test_a_night_on_a_full_disk_shows_in_the_status(tiny_workspace, flow_cli):
-    review_candidate(tiny_workspace)
+def test_a_night_on_a_full_disk_shows_in_the_status(promoted_workspace, flow_cli):
     full = OSError(errno.ENOSPC, "No space left on device")
     with patch("pathlib.Path.write_bytes", side_effect=full):
-        flow_cli(tiny_workspace, *NIGHT, status=2)
-    status = json.loads(flow_cli(tiny_workspace, "status", "--json", status=1).stdout)
+        flow_cli(promoted_workspace, *NIGHT, status=2)
+    status = json.loads(flow_cli(promoted_workspace, "status", "--json", status=1).stdout)
     assert [item["kind"] for item in status["attention"]] == ["night_failed"]

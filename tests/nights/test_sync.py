@@ -24,10 +24,9 @@ from tests.consent.traces import traces
 from tests.machines import NIGHT, Team, fitted_on, raw_names
 from tests.runs import eventually, said_to_run
 from tests.servers import body_of, serving
-from tests.workspaces import DAYS, PATIENTS, call, change, copy_of, extend
+from tests.workspaces import DAYS, ONE_MODEL, PATIENTS, call, change, copy_of, extend
 
-SETTINGS = {
-    "pipeline.models": ["ridge"],
+SETTINGS = ONE_MODEL | {
     "split": {"test_days": 1, "validation_days": 1, "population_cutoff": "2025-01-05"},
     "nightly": {"git_remote": "origin", "silent_after_nights": 1, "keep_versions": 1},
     "serving.sync_seconds": 1,
@@ -36,12 +35,11 @@ _made = {}
 
 
 @pytest.fixture
-def team(tiny_original, flow_cli, tmp_path_factory, tmp_path):
+def team(promoted_original, flow_cli, tmp_path_factory, tmp_path):
     """Remotes with v1, made before sync was turned on, and v2, which is in service."""
     if not _made:
         original = Team(tmp_path_factory.mktemp("team"))
-        workspace = copy_of(tiny_original, original.folder / "first")
-        flow_cli(workspace, "promote")
+        workspace = copy_of(promoted_original, original.folder / "first")
         original.join(workspace)
         write_json(workspace.raw / "ann/patient.yaml", {"timezone": "Asia/Tokyo"})
         change(workspace, SETTINGS)
@@ -254,7 +252,7 @@ def test_the_flows_of_the_first_release_announce_nothing_unpublished(released, f
     team.join(released)
     team.push(released)
     refuse_pushes(team)
-    change(released, {"nightly.git_remote": "origin", "pipeline.models": ["ridge"]})
+    change(released, ONE_MODEL | {"nightly.git_remote": "origin"})
     extend(released, "bob", DAYS + 1)
     done = flow_cli(released, *NIGHT, status=2)
     assert "git push failed" in done.stderr

@@ -2,38 +2,33 @@ import os
 import time
 
 import pytest
-from filelock import FileLock
 
 from glucast.registry.gate import review_candidate
-from glucast.workspace.layout import Workspace
 from glucast.workspace.results import commit_results
-from tests.workspaces import DAYS, copy_of, extend, reproduce, run_in_process
+from tests.workspaces import DAYS, copy_of, extend, made_once, reproduce, run_in_process
 
 
 @pytest.fixture(scope="session")
-def history_original(tiny_original, tmp_path_factory):
+def history_original(promoted_original, tmp_path_factory):
     """v1 promoted; v2, with weights held at zero, refused; v3, with a new day, promoted.
 
     Made once for all test processes. Do not change it.
     """
-    base = tmp_path_factory.getbasetemp()
-    folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "history"
-    with FileLock(folder.with_suffix(".lock")):
-        if not folder.exists():
-            workspace = copy_of(tiny_original, tmp_path_factory.mktemp("history") / "unfinished")
-            run_in_process(workspace, "promote")
-            good = workspace.params.read_text()
 
-            reproduce(workspace, {"models.ridge.alpha": 1e12, "models.ridge.personal_alpha": 1e12})
-            commit_results(workspace, "Hold the weights at zero")
-            review_candidate(workspace)
+    def make(folder):
+        workspace = copy_of(promoted_original, folder)
+        good = workspace.params.read_text()
 
-            workspace.params.write_text(good)
-            extend(workspace, "ann", DAYS + 1)
-            reproduce(workspace)
-            run_in_process(workspace, "promote", "--reason", "A new day")  # commits by itself
-            workspace.root.rename(folder)
-    return Workspace(folder)
+        reproduce(workspace, {"models.ridge.alpha": 1e12, "models.ridge.personal_alpha": 1e12})
+        commit_results(workspace, "Hold the weights at zero")
+        review_candidate(workspace)
+
+        workspace.params.write_text(good)
+        extend(workspace, "ann", DAYS + 1)
+        reproduce(workspace)
+        run_in_process(workspace, "promote", "--reason", "A new day")  # commits by itself
+
+    return made_once(tmp_path_factory, "history", make)
 
 
 @pytest.fixture

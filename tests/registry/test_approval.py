@@ -71,20 +71,19 @@ def test_a_candidate_waits_until_it_is_approved_with_a_reason(cli, waiting):
     cli(waiting, "verify", "--history")
 
 
-def test_a_night_leaves_its_candidate_waiting_and_tells_people(flow_cli, tiny_workspace):
-    flow_cli(tiny_workspace, "promote")
-    change(tiny_workspace, {"gate.approval": True, "models.ridge.alpha": 31})
+def test_a_night_leaves_its_candidate_waiting_and_tells_people(flow_cli, promoted_workspace):
+    change(promoted_workspace, {"gate.approval": True, "models.ridge.alpha": 31})
     with receiver() as (address, bodies):
         env = {"GLUCAST_NOTIFY_URL": f"json://{address}"}
-        said = flow_cli(tiny_workspace, "schedule", "--once", env=env).stdout
+        said = flow_cli(promoted_workspace, "schedule", "--once", env=env).stdout
     assert "v2.0.0 (ridge) has passed the gate, and awaits approval. v1.0.0 stays" in said
     assert ["A candidate is awaiting approval." in body for body in bodies] == [True]
-    status = json.loads(flow_cli(tiny_workspace, "status", "--json", status=1).stdout)
+    status = json.loads(flow_cli(promoted_workspace, "status", "--json", status=1).stdout)
     assert (status["in_service"]["version"], status["last_night"]["gate"]) == ("v1.0.0", AWAITING)
     assert [found["kind"] for found in status["attention"]] == ["awaiting_approval"]
 
-    approve(flow_cli, tiny_workspace, "v2")
-    status = json.loads(flow_cli(tiny_workspace, "status", "--json").stdout)
+    approve(flow_cli, promoted_workspace, "v2")
+    status = json.loads(flow_cli(promoted_workspace, "status", "--json").stdout)
     assert status["in_service"]["version"] == "v2.0.0"
 
 

@@ -16,17 +16,17 @@ from glucast.workspace.store import Store, md5_of
 
 @pytest.fixture(scope="module")
 def original(tmp_path_factory):
-    return tmp_path_factory.mktemp("tags")
+    """A repository with three versions, none decided on."""
+    root = tmp_path_factory.mktemp("tags")
+    git(root, "init", "--quiet", "--template=")
+    for model in ("ridge", "lstm_gru", "ensemble"):
+        git(root, "commit", "--allow-empty", "--message", model)
+        Registry(root).register("HEAD", model, md5=model, sha256=f"sha of {model}")
+    return root
 
 
 @pytest.fixture
 def registry(original, tmp_path, quick_clock):
-    """Three versions, none decided on. The first test makes them, and each gets a copy."""
-    if not (original / ".git").exists():
-        git(original, "init", "--quiet", "--template=")
-        for model in ("ridge", "lstm_gru", "ensemble"):
-            git(original, "commit", "--allow-empty", "--message", model)
-            Registry(original).register("HEAD", model, md5=model, sha256=f"sha of {model}")
     return Registry(shutil.copytree(original, tmp_path, dirs_exist_ok=True))
 
 

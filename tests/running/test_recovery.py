@@ -10,7 +10,6 @@ import pytest
 
 from glucast.errors import CheckFailed
 from glucast.operations import flows
-from glucast.registry.gate import review_candidate
 from glucast.registry.loading import find_model
 from glucast.workspace.git import git
 from glucast.workspace.layout import Workspace
@@ -42,10 +41,9 @@ class Night:
 
 
 @pytest.fixture(scope="module")
-def night(tiny_original, tmp_path_factory):
+def night(promoted_original, tmp_path_factory):
     folder = tmp_path_factory.mktemp("night")
-    before = copy_of(tiny_original, folder / "before")
-    assert review_candidate(before).outcome == "promoted"
+    before = copy_of(promoted_original, folder / "before")
     change(before, ONE_MODEL)
     extend(before, "ann", DAYS + 1)
     after = copy_of(before, folder / "after")
