@@ -60,6 +60,17 @@ def test_a_plugin_counts_only_the_code_behind_the_names_that_it_imports():
         assert {*model, "glucast.judging.metrics"} <= set(covered(line))
 
 
+@pytest.mark.parametrize(
+    "source",
+    [
+        b"import early\n\n\ndef f():\n    pass\n\n\ndef g():\n    import late\n\n\ndef h(): ...",
+        b"import early, late\nTEXT = '''\n\n\ndef f():\n'''",
+    ],
+)
+def test_every_import_is_found_wherever_it_stands(source):
+    assert list(imports_of([Plugin("mine", "mine.py", source)])) == ["early", "late"]
+
+
 def test_the_fingerprint_stage_loads_nothing_slow(workspace):
     assert not {"torch", "pandas", "prefect", "dvc"} & loaded_by(workspace, "fingerprint")
 

@@ -5,6 +5,7 @@ Imports are found by reading the source, so nothing slow is loaded.
 
 import ast
 import hashlib
+import re
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -21,6 +22,7 @@ FORMAT_VERSION = 1
 
 _PACKAGE = Path(__file__).parents[1]
 _PLUGIN_API = "glucast.plugins"
+_NEXT_DEFINITION = re.compile(rb"\n\n\n(def |class |@)")
 # These show progress or carry work about. They change no result, and some are optional.
 _IDLE_LIBRARIES = {"dask", "distributed", "filelock", "psutil", "rich", "threadpoolctl", "typer"}
 # Our own modules that change no result. They, and what only they import, are in no fingerprint.
@@ -151,6 +153,10 @@ def _imports(module: str, path: Path) -> tuple[str, ...]:
 
 
 def _imports_in(source: bytes, package: str) -> tuple[str, ...]:
+    """Parse only as far as the last import, which for most files saves nearly all of the time."""
+    if rest := _NEXT_DEFINITION.search(source, source.rfind(b"import")):
+        with suppress(SyntaxError):  # it was inside a string
+            return _imported(_statements(ast.parse(source[: rest.start()])), package)
     return _imported(_statements(ast.parse(source)), package)
 
 
