@@ -64,9 +64,9 @@ def state_in_prefect(prefect_env, status):
 def scheduler(tiny_original, tmp_path_factory):
     """The first test here starts it and the last one looks, so that no test waits for the clock."""
     workspace = copy_of(tiny_original, tmp_path_factory.mktemp("schedule") / "my study")
-    due = now().astimezone(ZoneInfo(ZONE)) + timedelta(seconds=90)  # in 30 to 90 s, on the minute
+    due = now().astimezone(ZoneInfo(ZONE)) + timedelta(seconds=30)
     minutes = f"{due.minute},{(due.minute + 5) % 60}"  # the second, for a slow start
-    words = ("schedule", "--cron", f"{minutes} * * * *", "--timezone", ZONE)
+    words = ("schedule", "--cron", f"{minutes} * * * * {due.second}", "--timezone", ZONE)
     server = start(workspace, "glucast", *words)
     try:
         said = server.stdout.readline() + server.stdout.readline()
@@ -288,10 +288,11 @@ def test_a_night_that_does_not_start_is_overdue(released, cli, told):
     assert "A night is overdue." in told[0]
 
 
-def test_a_night_that_starts_some_seconds_early_is_not_overdue(released, cli):
+@pytest.mark.parametrize("seconds", ["", "5"])
+def test_a_night_that_starts_some_seconds_early_is_not_overdue(released, cli, seconds):
     due = (now() - timedelta(hours=5)).replace(second=0, microsecond=0)
     shutil.rmtree(released.nights, ignore_errors=True)
-    cron = f"{due.minute} {due.hour} * * *"
+    cron = f"{due.minute} {due.hour} * * * {seconds}"
     NightRecord(started=due - timedelta(seconds=9), outcome="completed", cron=cron).save(released)
     assert status_of(cli, released, 0)["attention"] == []
 

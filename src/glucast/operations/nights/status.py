@@ -164,8 +164,10 @@ def night_notices(night: NightRecord, settings: NightlySettings) -> Iterator[Not
         )
     zone = ZoneInfo(night.timezone or settings.timezone)
     after = night.started + timedelta(minutes=1)  # Prefect may start a night some seconds early
+    fields = (night.cron or settings.cron).split()
+    cron = " ".join([*fields[5:], *fields[:5]])  # any seconds: last for Prefect, first for CronSim
     try:
-        due = next(CronSim(night.cron or settings.cron, after.astimezone(zone)), None)
+        due = next(CronSim(cron, after.astimezone(zone)), None)
     except CronSimError as error:
         yield Notice(f"nightly.cron cannot be read ({error}), so no night is ever seen as overdue.")
     else:
