@@ -1,5 +1,7 @@
 """The formulas of the error metrics that take more than a line. None means "not defined here"."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from glucast.base.arrays import Array
@@ -126,13 +128,14 @@ def calibration_slope(risk: Array, outcome: Array) -> float | None:
     return round(float(weights[1]), 4)
 
 
+@lru_cache(maxsize=1)  # both lags need them
 def _correlations(points: Points) -> dict[int, float]:
     """For each shift, correlate the forecasts with the readings that many slots before."""
     steps = points.horizon_min // SLOT_MIN
     padded = np.pad(points.series, 2 * steps, constant_values=np.nan)
-    r_by_shift = {}
+    targets, r_by_shift = points.targets + 2 * steps, {}
     for shift in sorted(range(-steps, 2 * steps + 1), key=abs):  # a tie goes to the smallest
-        earlier = padded[points.targets - shift + 2 * steps]
+        earlier = padded[targets - shift]
         known = np.isfinite(earlier)
         # Between a 15-minute sensor's readings, the few pairs there are can correlate by chance.
         if 2 * known.sum() >= len(points):

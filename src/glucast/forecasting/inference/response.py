@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any, Self
 
 import numpy as np
@@ -94,6 +95,7 @@ def model_moves(model: TrainedModel, timelines: Sequence[Timeline], origins: int
     return moves
 
 
+@cache
 def simulator_response(horizon_min: int = HORIZON_MIN) -> DoseResponse:
     """Measure the true effects on the simulator's ten adults, each at rest on their basal."""
     from glucast.data.simulator.adults import COUNT, adults
