@@ -38,8 +38,8 @@ quick-half: .venv/installed-dev
 quick-rest: .venv/installed-dev
 	$(QUICK) $(addprefix --ignore=,$(HALF))
 
-# Slow tests also wait, for servers and clocks, so it takes three processes to keep two cores busy.
-PROCESSES := 3
+# One for each core. Each has its own imports and its own Prefect server, so more only add work.
+PROCESSES := 2
 pytest: .venv/installed-dev
 	$(BIN)/pytest --numprocesses $(PROCESSES) --dist loadfile --no-loadscope-reorder
 

@@ -156,6 +156,13 @@ def one_tls_context():
 
 
 @pytest.fixture(scope="session", autouse=True)
+def one_search_for_callbacks():
+    """For each of many fits, Lightning would read every installed package's entry points."""
+    if registry := sys.modules.get("lightning_fabric.utilities.registry"):
+        registry.entry_points = cache(registry.entry_points)
+
+
+@pytest.fixture(scope="session", autouse=True)
 def warm_stages():
     from tests.launchers import launcher_for
 

@@ -8,6 +8,7 @@ import pytest
 from glucast.base.files import read_json, write_json
 from glucast.base.settings.base import parse
 from glucast.base.settings.nightly import NightlySettings
+from glucast.data.readers import nightscout_site
 from glucast.data.record import Signal
 from glucast.errors import SettingsError
 from glucast.registry.tags import Registry
@@ -43,6 +44,7 @@ def test_a_first_night_and_three_more(tiny_workspace, flow_cli, prefect_env, tmp
     readings = events.loc[events["signal"] == Signal.GLUCOSE, "value"].round().tolist()
 
     monkeypatch.setenv("KIM_TOKEN", TOKEN)
+    monkeypatch.setattr(nightscout_site, "WAITS_S", (0, 0))
 
     def night():
         done = flow_cli(workspace, "schedule", "--once")
