@@ -1,6 +1,7 @@
 import gc
 import os
 import shutil
+import signal
 import ssl
 import sys
 import tempfile
@@ -38,6 +39,9 @@ if (
 
 _paths = (str(Path(__file__).with_name("startup")), os.environ.get("PYTHONPATH"))
 os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, _paths))
+
+# Tests that were started in the background would hand down a Ctrl-C that is ignored.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 gc.set_threshold(100_000)  # as the command has it
 settings.register_profile("quick", derandomize=True, max_examples=25, deadline=None, database=None)

@@ -2,7 +2,6 @@
 
 import io
 import os
-import signal
 import subprocess
 import sys
 from contextlib import chdir, redirect_stderr, redirect_stdout
@@ -112,8 +111,6 @@ def start(folder, *words, env=None):
         stderr=subprocess.PIPE,
         text=True,
         start_new_session=True,
-        # Tests that were started in the background would hand down a Ctrl-C that is ignored.
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
 
 

@@ -247,6 +247,7 @@ def test_the_same_readings_under_a_second_id_make_no_new_patient(tiny_workspace,
     assert "those of 'ann'" in cli(tiny_workspace, "status", status=1).stdout
 
 
+@pytest.mark.usefixtures("warm_commands")
 def test_a_killed_night_shows_as_killed_and_the_next_one_tells(
     tiny_workspace, flow_cli, prefect_env, told, tmp_path
 ):

@@ -14,6 +14,7 @@ from glucast.registry.loading import find_model
 from glucast.workspace.git import git
 from glucast.workspace.layout import Workspace
 from tests.runs import eventually, fault, lock_entries, processes_in, ran, said_to_run
+from tests.startup.handover import ADDRESS
 from tests.workspaces import (
     BIN,
     DAYS,
@@ -75,11 +76,12 @@ with open_session() as session:
 """
 
 
+@pytest.mark.usefixtures("warm_commands")
 def test_a_kill_at_each_stage(workspace, night, flow_cli, tmp_path):
     for stage in EACH_STAGE:
         env = fault(stage, "kill-run", tmp_path / "tries")
-        if stage == "prepare":  # once with the run's own Prefect server
-            call(workspace, "glucast", "run", status=-signal.SIGKILL, env=env)
+        if stage == "prepare":  # once with the run's own Prefect server, and all started cold
+            call(workspace, "glucast", "run", status=-signal.SIGKILL, env=env | {ADDRESS: ""})
         else:  # the same run without Prefect, which takes seconds to load
             call(workspace, "python", "-P", "-c", RUN_STAGES, status=-signal.SIGKILL, env=env)
         eventually(lambda: not processes_in(workspace))

@@ -2,6 +2,8 @@
 
 The real programs are started, and hand over their words, folder, variables and standard streams
 before they import anything. So only the seconds of importing and of parsing twice are left out.
+
+So does the fork server of a run that is to be killed. Any other run ends its own by its process id.
 """
 
 import marshal
@@ -18,6 +20,8 @@ DVC_MODULES = (
     *("dvc.fs.dvc", "dvc_data.index", "networkx", "pygit2", "dulwich.porcelain", "ruamel.yaml"),
     "glucast.workspace.dvc_api",  # with which DVC parses each YAML text once
 )
+STAGES = ("ingest", "validate", "prepare", "train", "forecast", "evaluate", "report")
+FORK_SERVER = "glucast.runs.forkserver"
 STREAMS = (0, 1, 2)
 
 
@@ -25,11 +29,13 @@ def to_warm_process():
     """Does not return if this process is such a command."""
     path, *words = [*dropwhile(lambda word: word in ("-P", "-m"), sys.orig_argv[1:])] or [""]
     argv = [path.rpartition("/")[2], *words]
-    if ADDRESS not in os.environ or not (argv[0] == "dvc" or argv[:2] == ["glucast", "stage"]):
+    is_command = argv[0] == "dvc" or argv[:2] == ["glucast", "stage"]
+    is_doomed = argv[0] == FORK_SERVER and os.environ.get("FAULT", "").endswith("kill-run")
+    if not (os.environ.get(ADDRESS) and (is_command or is_doomed)):
         return
     with socket.socket(socket.AF_UNIX) as connection:
         connection.connect(os.environ[ADDRESS])
-        socket.send_fds(connection, [b"!"], STREAMS)
+        socket.send_fds(connection, [b"!"], [*STREAMS, *map(int, words if is_doomed else ())])
         connection.sendall(marshal.dumps((argv, os.getcwd(), dict(os.environ))))  # noqa: PTH109
         connection.shutdown(socket.SHUT_WR)
         os._exit((connection.recv(1) or b"\xff")[0])
@@ -42,11 +48,11 @@ def serve(listening):
 
     while select.select([sys.stdin, listening], [], [])[0] == [listening]:
         with listening.accept()[0] as connection, connection.makefile("rb") as request:
-            streams = socket.recv_fds(connection, 1, len(STREAMS))[1]
+            streams = socket.recv_fds(connection, 1, len(STREAMS) + 1)[1]
             argv, folder, variables = marshal.loads(request.read())
-            main = _load(argv)
+            main = _load(argv) if argv[0] != FORK_SERVER else _fork_server(streams[-1])
             gc.freeze()
-            job = (main, argv, folder, variables, streams, connection)
+            job = (main, argv, folder, variables, streams[: len(STREAMS)], connection)
             multiprocessing.get_context("fork").Process(target=_work, args=job).start()
         for stream in streams:
             os.close(stream)
@@ -60,6 +66,20 @@ def _load(argv):
     import_module(f"glucast.runs.stages.{argv[2]}")
     import_module("pyarrow.parquet")
     return import_module("glucast.cli.app").main
+
+
+def _fork_server(pipe_to_the_run):
+    from multiprocessing.connection import Connection
+
+    for stage in STAGES:
+        _load(["glucast", "stage", stage])
+    server = import_module(FORK_SERVER)
+
+    def main():
+        sys.addaudithook(import_module("faults").strike)
+        server.serve(Connection(pipe_to_the_run))
+
+    return main
 
 
 def _work(main, argv, folder, variables, streams, connection):
